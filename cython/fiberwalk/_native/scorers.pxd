@@ -1,0 +1,59 @@
+cimport cython
+from libc.stdint cimport int64_t
+
+
+cpdef enum Term:
+    PEARSON
+    DEVIANCE
+    SURPRISE
+    FREEMAN_TUKEY
+    CRESSIE_READ
+
+
+cdef class Scorer:
+    cdef readonly Py_ssize_t cells
+    cdef double score(self, const int64_t* table) noexcept nogil
+    cdef void shift(
+        self, const int64_t* table, const int64_t* cells, const int64_t* values, Py_ssize_t size
+    ) noexcept nogil
+    cdef double current(self, const int64_t* table) noexcept nogil
+
+
+cdef double cell_term(Term kind, double count, double expected) noexcept nogil
+
+
+@cython.final
+cdef class CellTerms:
+    cdef readonly Term kind
+    cdef const double[::1] expected
+    # For Pearson's statistic alone: 1 / expected, and 0 where that is 0.
+    cdef const double[::1] inverse
+    # Terms for the `width` likeliest counts of each cell, from `first[cell]`. `width` may be 0.
+    cdef Py_ssize_t width
+    cdef int64_t[::1] first
+    cdef double[::1] known
+
+    cdef inline double term(self, Py_ssize_t cell, int64_t count) noexcept nogil:
+        cdef double gap
+        cdef size_t place
+        if self.kind == PEARSON:
+            gap = count - self.expected[cell]
+            return gap * gap * self.inverse[cell]
+        if self.width:
+            place = count - self.first[cell]
+            if place < <size_t>self.width:
+                return self.known[cell * self.width + place]
+        return cell_term(self.kind, count, self.expected[cell])
+
+
+@cython.final
+cdef class CellSum(Scorer):
+    cdef readonly CellTerms terms
+    cdef double observed, tolerance
+    # The running sum, a bound on its rounding error, and the cell updates since it was exact.
+    cdef double running, drift
+    cdef Py_ssize_t updates
+
+
+cdef class CoreSource:
+    cdef const int64_t* next_core(self, const int64_t* stop) noexcept nogil

@@ -1,0 +1,214 @@
+"""Scorers turn a table into a number. Samplers feed them and know no statistic by name.
+
+A scorer has scratch space, so each thread needs its own. `CellTerms` is read-only and shared.
+"""
+
+cimport cython
+from libc.float cimport DBL_EPSILON
+from libc.math cimport M_PI, expm1, fabs, log, log1p, sqrt
+from libc.stdint cimport int64_t
+from libc.string cimport memcpy
+
+from fiberwalk.kernels cimport _log_factorial_ratio, _stirling_tail
+
+import numpy as np
+
+# Lookup tables stay within the second-level cache.
+cdef Py_ssize_t MOST_KNOWN_TERMS = 1 << 16
+
+
+cdef class Scorer:
+    """`score` reads a whole table. A chain then reports each move to `shift`, before it takes
+    it, and asks for `current`."""
+
+    cdef double score(self, const int64_t* table) noexcept nogil:
+        return 0
+
+    cdef void shift(
+        self, const int64_t* table, const int64_t* cells, const int64_t* values, Py_ssize_t size
+    ) noexcept nogil:
+        pass
+
+    cdef double current(self, const int64_t* table) noexcept nogil:
+        return self.score(table)
+
+    def __call__(self, const int64_t[::1] table):
+        cdef double value
+        if table.shape[0] != self.cells:
+            raise ValueError(f"expected {self.cells} cells, not {table.shape[0]}")
+        with nogil:
+            value = self.score(&table[0])
+        return value
+
+
+cdef class CoreSource:
+    """Gives core tables, flat and row-major, each valid until the next is asked for."""
+
+    cdef const int64_t* next_core(self, const int64_t* stop) noexcept nogil:
+        return NULL
+
+
+cdef inline double half_deviance(double x, double m) noexcept nogil:
+    """x log(x / m) - x + m, with an error of a few ulps of |x - m| or of the result."""
+    if x == 0:
+        return m
+    return x * log_quotient(x, m) - (x - m)
+
+
+cdef inline double log_quotient(double x, double m) noexcept nogil:
+    return log1p((x - m) / m) if 2 * x > m else log(x / m)
+
+
+cdef double cell_term(Term kind, double count, double expected) noexcept nogil:
+    """One cell's share of a statistic, written so that large counts do not cancel.
+
+    Each differs from the textbook term by something whose sum is constant on the fiber.
+    SURPRISE is minus the log of the Poisson probability, and stands in for log(count!).
+    """
+    cdef double gap = count - expected
+    if expected <= 0:
+        return 0
+    if kind == PEARSON:
+        return gap * gap / expected
+    if kind == DEVIANCE:
+        return 2 * half_deviance(count, expected)
+    if kind == FREEMAN_TUKEY:
+        gap /= sqrt(count) + sqrt(expected)
+        return 4 * gap * gap
+    if kind == CRESSIE_READ:
+        if count == 0:
+            return 1.2 * expected
+        return 1.8 * count * expm1(log_quotient(count, expected) * (2. / 3)) - 1.2 * gap
+    if count < 16:
+        return expected - count * log(expected) + _log_factorial_ratio(<int64_t>count, 0)
+    return half_deviance(count, expected) + 0.5 * log(2 * M_PI * count) + _stirling_tail(count)
+
+
+@cython.final
+cdef class CellTerms:
+    """The terms of a statistic that is a sum over cells, given the flat fitted table."""
+
+    def __init__(self, Term kind, const double[::1] expected):
+        cdef Py_ssize_t cell, k, cells = expected.shape[0]
+        self.kind = kind
+        self.expected = expected
+        fitted = np.asarray(expected)
+        if kind == PEARSON:
+            self.inverse = np.divide(1, fitted, out=np.zeros(cells), where=fitted > 0)
+            return
+        self.width = min(int(12 * sqrt(fitted.max())) + 12, MOST_KNOWN_TERMS // cells)
+        if self.width < 4:
+            self.width = 0
+            return
+        self.first = np.maximum(fitted - self.width // 2, 0).astype(np.int64)
+        self.known = np.empty(cells * self.width)
+        for cell in range(cells):
+            for k in range(self.width):
+                self.known[cell * self.width + k] = cell_term(
+                    kind, self.first[cell] + k, expected[cell]
+                )
+
+    def __reduce__(self):
+        return CellTerms, (self.kind, np.asarray(self.expected))
+
+
+@cython.final
+cdef class CellSum(Scorer):
+    """A sum of cell terms. Along a chain it is updated from the changed cells, and summed afresh
+    whenever its drift could put it on the wrong side of a tie with `observed`."""
+
+    def __init__(self, CellTerms terms not None, double observed=-1, double tolerance=0):
+        self.terms = terms
+        self.cells = terms.expected.shape[0]
+        self.observed = observed
+        self.tolerance = tolerance
+
+    cdef double score(self, const int64_t* table) noexcept nogil:
+        cdef Py_ssize_t cell, start = 0
+        cdef double total = 0, part
+        while start < self.cells:  # Summing in blocks keeps the rounding error small.
+            part = 0
+            for cell in range(start, min(start + 1024, self.cells)):
+                part += self.terms.term(cell, table[cell])
+            total += part
+            start += 1024
+        self.running, self.drift, self.updates = total, 0, 0
+        return total
+
+    cdef void shift(
+        self, const int64_t* table, const int64_t* cells, const int64_t* values, Py_ssize_t size
+    ) noexcept nogil:
+        cdef Py_ssize_t k
+        cdef int64_t count
+        cdef double before = 0, after = 0
+        for k in range(size):
+            count = table[cells[k]]
+            before += self.terms.term(cells[k], count)
+            after += self.terms.term(cells[k], count + values[k])
+        self.running += after - before
+        self.drift += DBL_EPSILON * (fabs(self.running) + size * (before + after))
+        self.updates += size
+
+    cdef double current(self, const int64_t* table) noexcept nogil:
+        if self.updates and (
+            self.updates > 16 * self.cells + 4096
+            or fabs(self.running - self.observed) <= self.tolerance + self.drift
+        ):
+            return self.score(table)
+        return self.running
+
+
+@cython.final
+cdef class Keeper(Scorer):
+    """Copies each table into the next row of `tables`, round and round, and scores it 0."""
+
+    cdef int64_t[:, ::1] tables
+    cdef public Py_ssize_t position
+
+    def __init__(self, int64_t[:, ::1] tables not None):
+        self.tables = tables
+        self.cells = tables.shape[1]
+
+    cdef double score(self, const int64_t* table) noexcept nogil:
+        if self.position >= self.tables.shape[0]:
+            self.position = 0
+        memcpy(&self.tables[self.position, 0], table, self.cells * sizeof(int64_t))
+        self.position += 1
+        return 0
+
+
+@cython.final
+cdef class LargestSplit(Scorer):
+    """The largest Pearson statistic among the 2×2 tables got by splitting at each corner.
+
+    `rows` and `cols` are the margins, which must be positive. One pass, O(RC).
+    """
+
+    cdef const double[::1] row_share, row_scale, col_total, col_scale
+    cdef double[::1] corner
+
+    def __init__(self, rows, cols):
+        n = float(rows.sum())
+        above, left = np.cumsum(rows)[:len(rows) - 1], np.cumsum(cols)[:len(cols) - 1]
+        self.cells = len(rows) * len(cols)
+        self.row_share = above / n
+        self.row_scale = n * n / (above * (n - above))
+        self.col_total = left.astype(float)
+        self.col_scale = n / (left * (n - left))
+        self.corner = np.empty(len(cols))
+
+    cdef double score(self, const int64_t* table) noexcept nogil:
+        cdef Py_ssize_t i, j, inner = self.col_total.shape[0]
+        cdef int64_t run
+        cdef double best = 0, row_best, gap, share
+        for j in range(inner):
+            self.corner[j] = 0
+        for i in range(self.row_share.shape[0]):
+            run, row_best, share = 0, 0, self.row_share[i]
+            for j in range(inner):
+                run += table[i * (inner + 1) + j]
+                self.corner[j] += run
+                gap = self.corner[j] - share * self.col_total[j]
+                row_best = max(row_best, gap * gap * self.col_scale[j])
+            best = max(best, row_best * self.row_scale[i])
+        return best

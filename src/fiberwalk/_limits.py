@@ -1,0 +1,26 @@
+"""Hard limits. Each is checked before the memory it guards is allocated."""
+
+MAX_CELLS = 25_000_000
+MAX_TOTAL = 10**11
+# Numbers in one returned array of sampled tables or listed moves: 1 GB of int64.
+MAX_RETURNED = 125_000_000
+MAX_FILE_BYTES = 200_000_000
+MAX_CHAINS = 1024
+# Steps in one run. Counters stay exact in a double, and nobody would wait for more.
+MAX_STEPS = 10**15
+
+
+def check_cells(name: str, rows: int, cols: int) -> None:
+    if rows * cols > MAX_CELLS:
+        raise ValueError(
+            f"`{name}` has {rows:,} × {cols:,} cells, and the limit is {MAX_CELLS:,}. "
+            "Merge rare categories, or test a part of the table."
+        )
+
+
+def check_returned(what: str, count: int, cells: int, remedy: str) -> None:
+    if count * cells > MAX_RETURNED:
+        raise ValueError(
+            f"{count:,} {what} of {cells:,} cells make {count * cells:,} numbers, and the limit "
+            f"is {MAX_RETURNED:,}. {remedy}"
+        )

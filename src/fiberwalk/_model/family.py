@@ -1,0 +1,115 @@
+"""Recognises, from a design alone, the families whose Markov bases are known.
+
+The model's class plays no part, so masks that are a family in disguise are treated as one.
+Structural zeros count as one more subtable.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fiberwalk._model.design import Design
+from fiberwalk._types import Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Nested:
+    """Change point models: rectangle t holds the rows and columns of step t or less.
+
+    The last step is the whole table, so independence has the one step 0. A step may lack rows or
+    columns of its own.
+    """
+
+    row_step: Ints
+    col_step: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """Diagonal blocks 0, ..., N - 1, with one fixed sum for each group of them.
+
+    Every block has rows and columns. The rows and columns in no block are numbered N. The blocks of
+    a group are consecutive.
+    """
+
+    row_block: Ints
+    col_block: Ints
+    group: Ints
+
+
+@dataclass(frozen=True)
+class Symmetric:
+    """Quasi-symmetry. Any structural zeros only take pairs of cells out of play."""
+
+    size: int
+
+
+Family = Nested | Blocks | Symmetric
+
+
+def recognise(design: Design) -> Family | None:
+    design = design.essential()
+    if not _fixes_each_level(design):
+        return None
+    return _nested(design) or _blocks(design) or _symmetric(design)
+
+
+def _fixes_each_level(design: Design) -> bool:
+    """Whether the subtable sums and the total determine the sum over every level."""
+    if all(len(owners) <= 1 for owners in design.subtables):
+        return True
+    levels = len(design.subtables) - (design.zero_level >= 0)
+    if levels > len(design.names) + 1:
+        return False
+    members = np.vstack([design.membership().toarray(), np.ones(len(design.subtables))])
+    if design.zero_level >= 0:
+        members[:, design.zero_level] = 0
+    return bool(np.linalg.matrix_rank(members) == levels)
+
+
+def _nested(design: Design) -> Nested | None:
+    """Peel off levels from the outside. Each must be whole rows and columns of what is left."""
+    level = design.level
+    rows, cols = np.arange(level.shape[0]), np.arange(level.shape[1])
+    row_depth, col_depth = np.zeros_like(rows), np.zeros_like(cols)
+    depth = 0
+    while level.size:
+        flat_rows = np.where((level == level[:, :1]).all(axis=1), level[:, 0], -1)
+        flat_cols = np.where((level == level[:1]).all(axis=0), level[0], -1)
+        for outer in sorted({*flat_rows.tolist(), *flat_cols.tolist()} - {-1}):
+            inner = level[flat_rows != outer][:, flat_cols != outer]
+            if not (inner == outer).any():
+                break
+        else:
+            return None
+        level, rows, cols = inner, rows[flat_rows != outer], cols[flat_cols != outer]
+        depth += 1
+        row_depth[rows] = col_depth[cols] = depth
+    return Nested(depth - 1 - row_depth[design.row_class], depth - 1 - col_depth[design.col_class])
+
+
+def _blocks(design: Design) -> Blocks | None:
+    """All levels but a background must together take at most one core cell of any line."""
+    level = design.level
+    for background in np.argsort(-np.bincount(level.ravel()), kind="stable")[:3]:
+        inside = level != background
+        if inside.sum(axis=0).max() > 1 or inside.sum(axis=1).max() > 1:
+            continue
+        rows, cols = np.nonzero(inside)
+        group = np.unique(level[rows, cols], return_inverse=True)[1]
+        order = np.argsort(group, kind="stable")
+        row_block, col_block = (np.full(size, len(order)) for size in level.shape)
+        row_block[rows[order]] = col_block[cols[order]] = np.arange(len(order))
+        return Blocks(row_block[design.row_class], col_block[design.col_class], group[order])
+    return None
+
+
+def _symmetric(design: Design) -> Symmetric | None:
+    """Each level must be one pair of mirrored cells, or one cell that its sum then fixes."""
+    size = design.shape[0]
+    if not design.shape == design.level.shape == (size, size):
+        return None
+    level = design.cell_levels()
+    cells = np.bincount(level.ravel())[level]
+    paired = (cells == 2) & (level == level.T) & ~np.eye(size, dtype=bool)
+    return Symmetric(size) if (paired | (cells == 1) | (level == design.zero_level)).all() else None

@@ -1,0 +1,31 @@
+from enum import IntEnum
+
+from fiberwalk._types import Floats, Ints
+
+class Term(IntEnum):
+    PEARSON = 0
+    DEVIANCE = 1
+    SURPRISE = 2
+    FREEMAN_TUKEY = 3
+    CRESSIE_READ = 4
+
+class Scorer:
+    cells: int
+    def __call__(self, table: Ints) -> float: ...
+
+class CoreSource: ...
+
+class CellTerms:
+    kind: Term
+    def __init__(self, kind: Term, expected: Floats) -> None: ...
+
+class CellSum(Scorer):
+    terms: CellTerms
+    def __init__(self, terms: CellTerms, observed: float = -1, tolerance: float = 0) -> None: ...
+
+class Keeper(Scorer):
+    position: int
+    def __init__(self, tables: Ints) -> None: ...
+
+class LargestSplit(Scorer):
+    def __init__(self, rows: Ints, cols: Ints) -> None: ...

@@ -1,0 +1,145 @@
+"""Array-likes to arrays of whole numbers and masks, with errors that name the cell."""
+
+from collections.abc import Callable
+from decimal import Decimal
+from numbers import Real
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fiberwalk._limits import MAX_CELLS, MAX_TOTAL, check_cells
+from fiberwalk._types import Ints, Labels, Mask
+
+# What R's integer NA becomes in NumPy.
+_R_MISSING = -(2**31)
+
+Place = Callable[[tuple[int, ...]], str]
+
+
+def cell_namer(rows: Labels | None = None, cols: Labels | None = None) -> Place:
+    """Names a cell by its labels, or else by counting from one, as R and Python users both can."""
+
+    def place(index: tuple[int, ...]) -> str:
+        if len(index) != 2:
+            return f"entry {', '.join(str(k + 1) for k in index)} (counting from 1)"
+        i, j = index
+        row = f'"{rows[i]}"' if rows else i + 1
+        col = f'"{cols[j]}"' if cols else j + 1
+        return f"row {row}, column {col}" + ("" if rows and cols else " (counting from 1)")
+
+    return place
+
+
+def first_true(mask: Mask) -> tuple[int, ...]:
+    return tuple(int(k) for k in np.unravel_index(np.argmax(mask), mask.shape))
+
+
+def as_array(name: str, values: Any) -> NDArray[Any]:
+    """`values` as an array, not copied if it is one. Masked entries become NaN."""
+    shape = getattr(values, "shape", None)
+    if isinstance(values, list | tuple) and values and isinstance(values[0], list | tuple):
+        shape = len(values), len(values[0])
+    if isinstance(shape, tuple) and len(shape) == 2:
+        check_cells(name, *shape)
+    if hasattr(values, "toarray"):
+        values = values.toarray()
+    if isinstance(values, np.ma.MaskedArray) and values.dtype.kind in "iuf":
+        values = np.where(np.ma.getmaskarray(values), np.nan, values.data)
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise ValueError(
+            f"`{name}` has rows of different lengths. Give every row one entry for each column."
+        ) from None
+    if array.size > MAX_CELLS:
+        raise ValueError(f"`{name}` has {array.size:,} entries, and the limit is {MAX_CELLS:,}.")
+    return array
+
+
+def whole_numbers(
+    name: str,
+    array: NDArray[Any],
+    place: Place | None = None,
+    *,
+    signed: bool = False,
+    may_be_missing: Mask | None = None,
+) -> Ints:
+    """A C-ordered int64 copy. Entries that are missing, and may be, become 0."""
+    namer = place or cell_namer()
+
+    def refuse(bad: Mask, rule: str, remedy: str) -> NoReturn:
+        index = first_true(bad)
+        raise ValueError(f"`{name}` must {rule}, but {namer(index)} is {array[index]}. {remedy}")
+
+    if array.dtype.kind in "OUS":
+        array = _numbers(name, array, namer)
+    if array.dtype.kind not in "iuf":
+        raise TypeError(f"`{name}` must hold whole numbers, not {array.dtype} values. Pass counts.")
+    missing = np.isnan(array) if array.dtype.kind == "f" else array == np.int64(_R_MISSING)
+    if missing.any():
+        unexplained = missing if may_be_missing is None else missing & ~may_be_missing
+        if unexplained.any():
+            raise ValueError(
+                f"`{name}` has a missing value at {namer(first_true(unexplained))}. Put 0 if "
+                "nothing was seen there, or mark a cell that cannot occur in `structural_zeros`."
+            )
+        array = np.where(missing, 0, array)
+    if array.size and not signed and array.min() < 0:
+        refuse(array < 0, "not be negative", "Pass counts, not differences or codes.")
+    if array.size and max(float(array.max()), -float(array.min())) > MAX_TOTAL:
+        too_large = np.abs(array.astype(float)) > MAX_TOTAL
+        refuse(too_large, f"stay within {MAX_TOTAL:,}", "Check that these are counts.")
+    result = np.array(array, dtype=np.int64, order="C")
+    if array.dtype.kind == "f" and (result != array).any():
+        refuse(result != array, "hold whole numbers", "Pass counts, not rates.")
+    return result
+
+
+def check_total(name: str, counts: Ints) -> None:
+    total = int(counts.sum())
+    if total > MAX_TOTAL:
+        raise ValueError(
+            f"`{name}` has a total count of {total:,}, and the limit is {MAX_TOTAL:,}. At this "
+            "size use the chi-square approximation, as in scipy.stats.chi2_contingency."
+        )
+
+
+def _numbers(name: str, array: NDArray[Any], place: Place) -> NDArray[Any]:
+    result = np.empty(array.shape)
+    for index, value in np.ndenumerate(array):
+        if value is None or type(value).__name__ == "NAType":
+            result[index] = np.nan
+        elif isinstance(value, Real | Decimal) and not isinstance(value, bool):
+            try:
+                result[index] = float(value)
+            except OverflowError:
+                result[index] = np.inf
+        else:
+            shown = str(value) if isinstance(value, str) else value
+            raise TypeError(
+                f"`{name}` must hold numbers, but {place(index)} is {shown!r}. "
+                "Pass the counts alone, without labels or text."
+            )
+    return result
+
+
+def as_mask(name: str, values: Any) -> Mask:
+    """A two-dimensional Boolean copy of True and False, or of 0 and 1."""
+    array = as_array(name, values)
+    if array.ndim != 2:
+        raise ValueError(
+            f"`{name}` must be a matrix of True and False, one for each cell, but it has "
+            f"{array.ndim} dimensions."
+        )
+    if array.dtype.kind not in "biufO":
+        raise TypeError(f"`{name}` must hold True and False, not {array.dtype} values.")
+    mask = np.array(array == 1, dtype=bool, order="C")
+    other = ~mask & (array != 0)
+    if other.any():
+        index = first_true(other)
+        raise ValueError(
+            f"`{name}` must hold True and False, or 1 and 0, but {cell_namer()(index)} is "
+            f"{array[index]}. Pass a mask with the table's shape, not a list of positions."
+        )
+    return mask
