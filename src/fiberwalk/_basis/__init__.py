@@ -1,0 +1,1 @@
+"""Markov and Gröbner bases: the algebra of the paper."""

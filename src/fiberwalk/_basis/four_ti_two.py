@@ -1,0 +1,193 @@
+"""Calls 4ti2's `markov` program, and reads its matrix files."""
+
+import os
+import threading
+from collections import OrderedDict
+from contextlib import suppress
+from typing import Any, TextIO
+
+import numpy as np
+
+from fiberwalk._limits import MAX_FILE_BYTES, MAX_TOTAL, check_returned
+from fiberwalk._types import Ints
+
+_PROGRAMS = "4ti2-markov", "markov"
+_REACH_CELLS = 100
+_REACH_DIMENSION = 14
+_CACHE_ENTRIES = 32
+_CACHE_NUMBERS = 250_000
+
+_cache: OrderedDict[tuple[tuple[int, ...], bytes], Ints] = OrderedDict()
+_cache_lock = threading.Lock()
+
+
+class FourTiTwoError(RuntimeError):
+    """4ti2 is missing, failed, or ran out of time."""
+
+
+def find_program() -> str | None:
+    """The path of 4ti2's `markov`, which Debian names `4ti2-markov`."""
+    from shutil import which
+
+    return next((os.path.abspath(path) for path in map(which, _PROGRAMS) if path), None)
+
+
+def within_reach(configuration: Any) -> bool:
+    """Whether 4ti2 very likely finishes within two seconds, judged from the matrix alone."""
+    cells = np.shape(configuration)[1]
+    if cells > _REACH_CELLS:
+        return False
+    return _kernel_dimension(_dense(configuration)) <= _REACH_DIMENSION
+
+
+def markov_moves(configuration: Any, seconds: float = 20) -> Ints:
+    """A minimal Markov basis of a 0/1 configuration, as moves × cells with one sign of each."""
+    program = find_program()
+    if program is None:
+        raise FourTiTwoError("4ti2 is not installed: neither 4ti2-markov nor markov is on PATH.")
+    matrix = _dense(configuration)
+    key = matrix.shape, matrix.tobytes()
+    with _cache_lock:
+        if key in _cache:
+            _cache.move_to_end(key)
+            return _cache[key].copy()
+    dimension = _kernel_dimension(matrix)
+    if not dimension:
+        return np.zeros((0, matrix.shape[1]), dtype=np.int64)
+    moves = _compute(program, matrix, seconds)
+    if moves.shape[1] != matrix.shape[1] or len(moves) < dimension or (matrix @ moves.T).any():
+        raise FourTiTwoError(f"{program} returned vectors that are not a basis of moves.")
+    if matrix.size + moves.size <= _CACHE_NUMBERS:
+        with _cache_lock:
+            _cache[key] = moves.copy()
+            if len(_cache) > _CACHE_ENTRIES:
+                _cache.popitem(last=False)
+    return moves
+
+
+def read_moves(path: str | os.PathLike[str]) -> Ints:
+    """The matrix in a 4ti2 file: the numbers of rows and columns, then one move a row."""
+    name = os.fspath(path)
+    with open(path, "rb") as file:
+        if os.fstat(file.fileno()).st_size > MAX_FILE_BYTES:
+            raise ValueError(f"{name} is over {MAX_FILE_BYTES:,} bytes. Use fewer moves.")
+        words = _Words(file, name)
+        header = words.take(2)
+        if len(header) < 2 or header.min() < 0:
+            raise ValueError(
+                f"{name} must start with its numbers of moves and of cells, as 4ti2's files do."
+            )
+        rows, cols = header.tolist()
+        check_returned(f"moves in {name}", rows, cols, "Use fewer moves.")
+        entries = words.take(rows * cols + 1)
+    if len(entries) != rows * cols:
+        found = "more" if len(entries) > rows * cols else f"{len(entries):,}"
+        raise ValueError(
+            f"{name} announces {rows:,} moves of {cols:,} cells, so {rows * cols:,} numbers, but "
+            f"holds {found}. Check its first line, and that the file is complete."
+        )
+    return entries.reshape(rows, cols)
+
+
+def write_rows(file: TextIO, rows: Ints) -> None:
+    """Append rows of a matrix to a 4ti2 file."""
+    for row in rows:
+        file.write(" ".join(map(str, row.tolist())) + "\n")
+
+
+class _Words:
+    """The whole numbers of a file, parsed a megabyte at a time."""
+
+    def __init__(self, file: Any, name: str) -> None:
+        self._file, self._name = file, name
+        self._ready = np.zeros(0, dtype=np.int64)
+        self._partial = b""
+        self._bytes = 0
+
+    def take(self, count: int) -> Ints:
+        """The next `count` numbers, or all that are left."""
+        pieces, have = [self._ready], len(self._ready)
+        while have < count and (piece := self._next()) is not None:
+            pieces.append(piece)
+            have += len(piece)
+        numbers = np.concatenate(pieces)
+        self._ready = numbers[count:]
+        return numbers[:count]
+
+    def _next(self) -> Ints | None:
+        chunk = self._file.read(1 << 20)
+        if not chunk and not self._partial:
+            return None
+        self._bytes += len(chunk)
+        if self._bytes > MAX_FILE_BYTES:
+            raise ValueError(f"{self._name} is over {MAX_FILE_BYTES:,} bytes. Use fewer moves.")
+        words = (self._partial + chunk).split()
+        cut = chunk and not chunk[-1:].isspace() and len(words[-1]) < 64
+        self._partial = words.pop() if cut else b""
+        values = {word: self._number(word) for word in dict.fromkeys(words)}
+        return np.fromiter(map(values.__getitem__, words), np.int64, len(words))
+
+    def _number(self, word: bytes) -> int:
+        digits = word[1:] if word[:1] in b"+-" else word
+        if digits.isdigit() and len(digits) < 20 and int(digits) <= MAX_TOTAL:
+            return int(word)
+        raise ValueError(
+            f"{self._name} must hold whole numbers within ±{MAX_TOTAL:,}, separated by spaces, "
+            f"but it has {word[:30].decode(errors='replace')!r}. Pass a matrix in 4ti2's format."
+        )
+
+
+def _dense(configuration: Any) -> Ints:
+    if hasattr(configuration, "toarray"):
+        configuration = configuration.toarray()
+    return np.ascontiguousarray(configuration, dtype=np.int64)
+
+
+def _kernel_dimension(matrix: Ints) -> int:
+    return matrix.shape[1] - (int(np.linalg.matrix_rank(matrix)) if matrix.size else 0)
+
+
+def _compute(program: str, matrix: Ints, seconds: float) -> Ints:
+    from tempfile import TemporaryDirectory
+
+    try:
+        with TemporaryDirectory(prefix="fiberwalk-") as folder:
+            with open(os.path.join(folder, "core.mat"), "w", encoding="ascii") as file:
+                file.write(f"{matrix.shape[0]} {matrix.shape[1]}\n")
+                write_rows(file, matrix)
+            # Debian's wrapper splits its arguments at spaces, so the file is named from within.
+            _run([program, "-p", "64", "-q", "core"], folder, seconds)
+            return read_moves(os.path.join(folder, "core.mar"))
+    except (OSError, ValueError) as error:
+        raise FourTiTwoError(f"{program} failed: {error}") from error
+
+
+def _run(command: list[str], folder: str, seconds: float) -> None:
+    import signal
+    import subprocess
+
+    with subprocess.Popen(
+        command,
+        cwd=folder,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        start_new_session=True,
+    ) as process:
+        try:
+            output, _ = process.communicate(timeout=seconds)
+        except BaseException as error:
+            # The program may be a script, so its children must go too.
+            if hasattr(os, "killpg"):
+                with suppress(ProcessLookupError, PermissionError):
+                    os.killpg(process.pid, signal.SIGKILL)
+            process.kill()
+            process.wait()
+            if isinstance(error, subprocess.TimeoutExpired):
+                raise FourTiTwoError(f"4ti2 did not finish within {seconds:g} seconds.") from None
+            raise
+    if process.returncode:
+        said = " ".join(output.decode(errors="replace").split())[-300:]
+        raise FourTiTwoError(
+            f"{command[0]} failed with status {process.returncode}. {said}".strip()
+        )
