@@ -4,7 +4,7 @@ import os
 import threading
 from collections import OrderedDict
 from contextlib import suppress
-from typing import Any, TextIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -37,7 +37,12 @@ def within_reach(configuration: Any) -> bool:
     cells = np.shape(configuration)[1]
     if cells > _REACH_CELLS:
         return False
-    return _kernel_dimension(_dense(configuration)) <= _REACH_DIMENSION
+    return kernel_dimension(configuration) <= _REACH_DIMENSION
+
+
+def kernel_dimension(configuration: Any) -> int:
+    matrix = _dense(configuration)
+    return matrix.shape[1] - (int(np.linalg.matrix_rank(matrix)) if matrix.size else 0)
 
 
 def markov_moves(configuration: Any, seconds: float = 20) -> Ints:
@@ -51,7 +56,7 @@ def markov_moves(configuration: Any, seconds: float = 20) -> Ints:
         if key in _cache:
             _cache.move_to_end(key)
             return _cache[key].copy()
-    dimension = _kernel_dimension(matrix)
+    dimension = kernel_dimension(matrix)
     if not dimension:
         return np.zeros((0, matrix.shape[1]), dtype=np.int64)
     moves = _compute(program, matrix, seconds)
@@ -89,16 +94,10 @@ def read_moves(path: str | os.PathLike[str]) -> Ints:
     return entries.reshape(rows, cols)
 
 
-def write_rows(file: TextIO, rows: Ints) -> None:
-    """Append rows of a matrix to a 4ti2 file."""
-    for row in rows:
-        file.write(" ".join(map(str, row.tolist())) + "\n")
-
-
 class _Words:
     """The whole numbers of a file, parsed a megabyte at a time."""
 
-    def __init__(self, file: Any, name: str) -> None:
+    def __init__(self, file: BinaryIO, name: str) -> None:
         self._file, self._name = file, name
         self._ready = np.zeros(0, dtype=np.int64)
         self._partial = b""
@@ -143,18 +142,13 @@ def _dense(configuration: Any) -> Ints:
     return np.ascontiguousarray(configuration, dtype=np.int64)
 
 
-def _kernel_dimension(matrix: Ints) -> int:
-    return matrix.shape[1] - (int(np.linalg.matrix_rank(matrix)) if matrix.size else 0)
-
-
 def _compute(program: str, matrix: Ints, seconds: float) -> Ints:
     from tempfile import TemporaryDirectory
 
     try:
         with TemporaryDirectory(prefix="fiberwalk-") as folder:
-            with open(os.path.join(folder, "core.mat"), "w", encoding="ascii") as file:
-                file.write(f"{matrix.shape[0]} {matrix.shape[1]}\n")
-                write_rows(file, matrix)
+            header = f"{matrix.shape[0]} {matrix.shape[1]}"
+            np.savetxt(os.path.join(folder, "core.mat"), matrix, "%d", header=header, comments="")
             # Debian's wrapper splits its arguments at spaces, so the file is named from within.
             _run([program, "-p", "64", "-q", "core"], folder, seconds)
             return read_moves(os.path.join(folder, "core.mar"))

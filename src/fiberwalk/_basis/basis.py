@@ -1,0 +1,113 @@
+"""A lazy set of moves."""
+
+import os
+from collections.abc import Iterator
+from itertools import chain
+
+import numpy as np
+
+from fiberwalk._basis.moves import Part
+from fiberwalk._limits import MAX_RETURNED, check_returned
+from fiberwalk._types import Ints
+
+_ROUNDED_FROM = 10**24
+
+
+class MarkovBasis:
+    """Moves that connect every fiber of a model, as `markov_basis` returns them.
+
+    It holds one sign of each move, and lists them only when asked. Iterating gives a new R × C
+    array for each move.
+    """
+
+    def __init__(self, shape: tuple[int, int], parts: list[Part]) -> None:
+        self._shape = shape
+        self._parts = [part for part in parts if part.size]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of rows and columns of the table."""
+        return self._shape
+
+    @property
+    def size(self) -> int:
+        """The number of moves."""
+        return sum(part.size for part in self._parts)
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """The number of moves of each type that occurs, in the order in which they are listed.
+
+        The types are the paper's "I" (basic moves), "II", "III" and "IV"; "loops" round structural
+        zeros; the "cycles" of quasi-symmetry; and longer moves "lifted" from 4ti2's.
+        """
+        counts: dict[str, int] = {}
+        for part in self._parts:
+            counts[part.kind] = counts.get(part.kind, 0) + part.size
+        return counts
+
+    def __iter__(self) -> Iterator[Ints]:
+        for entries in self._entries():
+            move = np.zeros(self._shape, dtype=np.int64)
+            move.put(list(entries), list(entries.values()))
+            yield move
+
+    def to_array(self) -> Ints:
+        """All moves, as an array of moves × cells with the cells in row-major order."""
+        cells = self._check_listable()
+        array = np.zeros((self.size, cells), dtype=np.int64)
+        flat = array.reshape(-1).data
+        for k, entries in enumerate(self._entries()):
+            start = k * cells
+            for cell, value in entries.items():
+                flat[start + cell] = value
+        return array
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Write the moves to a file in 4ti2's format, one a line, with cells in row-major order."""
+        if not isinstance(path, str | os.PathLike):
+            raise TypeError(f"`path` must be a file name, not {path!r}.")
+        cells = self._check_listable()
+        with open(path, "w", encoding="ascii", newline="\n") as file:
+            file.write(f"{self.size} {cells}\n")
+            for entries in self._entries():
+                words = ["0"] * cells
+                for cell, value in entries.items():
+                    words[cell] = str(value)
+                file.write(" ".join(words) + "\n")
+
+    def __repr__(self) -> str:
+        rows, cols = self._shape
+        moves = "1 move" if self.size == 1 else f"{_number(self.size)} moves"
+        counts = ", ".join(f"{kind}: {_number(n)}" for kind, n in self.counts.items())
+        types = f" ({counts})" if counts else ""
+        return f"<{type(self).__name__} for {rows} × {cols} tables: {moves}{types}>"
+
+    def _entries(self) -> Iterator[dict[int, int]]:
+        """Each move's nonzero entries, by flat cell. No cell both gains and loses."""
+        width = self._shape[1]
+        for rows, gains, losses in chain.from_iterable(part.moves() for part in self._parts):
+            entries: dict[int, int] = {}
+            for row, gain, loss in zip(rows, gains, losses, strict=True):
+                up, down = row * width + gain, row * width + loss
+                entries[up] = entries.get(up, 0) + 1
+                entries[down] = entries.get(down, 0) - 1
+            yield entries
+
+    def _check_listable(self) -> int:
+        cells = self._shape[0] * self._shape[1]
+        remedy = "Iterate over the basis instead. `conditional_test` needs no list of moves."
+        if self.size >= _ROUNDED_FROM:
+            raise ValueError(
+                f"The basis has {_number(self.size)} moves, and the limit is {MAX_RETURNED:,} "
+                f"numbers. {remedy}"
+            )
+        check_returned("moves", self.size, cells, remedy)
+        return cells
+
+
+def _number(count: int) -> str:
+    """Counts can have thousands of digits, which neither a float nor `str` will take."""
+    from decimal import Decimal
+
+    return f"{count:,}" if count < _ROUNDED_FROM else f"{Decimal(count):.3e}"

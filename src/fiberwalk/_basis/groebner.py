@@ -1,0 +1,155 @@
+"""Theorem 2: a change point model's basic moves are a quadratic Gröbner basis."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from fiberwalk._basis.basis import MarkovBasis
+from fiberwalk._basis.change_point import change_point_basis
+from fiberwalk._model.base import Axes, Model, design_of
+from fiberwalk._model.family import Nested, recognise
+from fiberwalk._model.models import ChangePoint
+from fiberwalk._table.table import Table, as_table
+from fiberwalk._types import Ints
+
+
+class GroebnerBasis(MarkovBasis):
+    """The reduced Gröbner basis of a change point model, as `groebner_basis` returns it.
+
+    It is also the model's Markov basis. The +1 entries of each move are its leading term.
+    Variables are written as in the paper, counting from 1: x_{23} is row 2, column 3. In a table
+    with ten rows or columns or more, it is x_{2,3}.
+    """
+
+    def __init__(self, family: Nested) -> None:
+        super().__init__((len(family.row_step), len(family.col_step)), change_point_basis(family))
+        self._family = family
+        self._rows = np.argsort(family.row_step, kind="stable")
+        self._cols = np.argsort(family.col_step, kind="stable")
+
+    @property
+    def term_order(self) -> str:
+        """The term order in words. Long lists of variables are abridged: see `variables`."""
+        cells = self.shape[0] * self.shape[1]
+        if cells <= 36:
+            return "lexicographic with " + " > ".join(self.variables())
+        first, last = (map(self._ranked, ranks) for ranks in (range(3), range(cells - 2, cells)))
+        return "lexicographic with " + " > ".join([*first, "...", *last])
+
+    def variables(self) -> Iterator[str]:
+        """The variables, from the greatest in the lexicographic order to the least."""
+        return map(self._ranked, range(self.shape[0] * self.shape[1]))
+
+    def binomials(self) -> Iterator[str]:
+        """Each binomial, with its leading term first."""
+        for part in self._parts:
+            for rows, gains, losses in part.moves():
+                yield f"{self._monomial(rows, gains)} - {self._monomial(rows, losses)}"
+
+    def leading_terms(self) -> Iterator[str]:
+        """The leading term of each binomial. They generate the square-free initial ideal."""
+        for part in self._parts:
+            for rows, gains, _ in part.moves():
+                yield self._monomial(rows, gains)
+
+    def normal_form(self, table: Any) -> Ints:
+        """The one table in the same fiber that no leading term divides.
+
+        The time does not depend on the size of the counts.
+
+        Parameters
+        ----------
+        table : array-like, shape (R, C)
+        """
+        checked = as_table(table)
+        if checked.shape != self.shape:
+            raise ValueError(
+                f"`table` has shape {checked.shape}, but the basis is for shape {self.shape}. "
+                "Call `groebner_basis` with the table's shape."
+            )
+        _refuse_zeros("table", checked)
+        counts = checked.counts[np.ix_(self._rows, self._cols)]
+        row_left, col_left = counts.sum(axis=1), counts.sum(axis=0)
+        corner_sums = counts.cumsum(axis=0).cumsum(axis=1)
+        row_step, col_step = np.sort(self._family.row_step), np.sort(self._family.col_step)
+        result = np.zeros(self.shape, dtype=np.int64)
+        placed = 0
+        # A count in a rectangle may have another below and to its right only beyond both of the
+        # rectangle's edges. So each step takes the last counts left in its rows and its columns,
+        # and lays them along an antidiagonal.
+        for step in range(max(row_step[-1], col_step[-1]) + 1):
+            height, width = (np.searchsorted(s, step, side="right") for s in (row_step, col_step))
+            total = corner_sums[height - 1, width - 1] - placed
+            row_ends = np.cumsum(_take_last(row_left[:height], total))
+            col_ends = np.cumsum(_take_last(col_left[:width], total)[::-1])
+            ends = np.union1d(row_ends, col_ends)
+            ends = ends[ends > 0]
+            rows = self._rows[np.searchsorted(row_ends, ends)]
+            cols = self._cols[width - 1 - np.searchsorted(col_ends, ends)]
+            result[rows, cols] = np.diff(ends, prepend=0)
+            placed += total
+        return result
+
+    def _ranked(self, rank: int) -> str:
+        row, col = divmod(rank, self.shape[1])
+        return self._monomial([self._rows[-1 - row]], [self._cols[-1 - col]])
+
+    def _monomial(self, rows: Sequence[int], cols: Sequence[int]) -> str:
+        comma = "," if max(self.shape) > 9 else ""
+        return " ".join(f"x_{{{i + 1}{comma}{j + 1}}}" for i, j in zip(rows, cols, strict=True))
+
+
+def groebner_basis(model: Model, shape: Any) -> GroebnerBasis:
+    """The quadratic Gröbner basis of a change point model's toric ideal.
+
+    The order is lexicographic, with the last cell greatest and the rest following backwards, row
+    by row. For nested rectangles given as `Subtables`, the rows and columns are first sorted from
+    the innermost rectangle outwards.
+
+    Parameters
+    ----------
+    model : Model
+        `ChangePoint`, `Independence`, or any model whose subtables amount to nested rectangles.
+    shape : (int, int), Table or DataFrame
+
+    Examples
+    --------
+    >>> basis = groebner_basis(ChangePoint([(1, 1)]), (2, 3))
+    >>> list(basis.binomials())
+    ['x_{12} x_{23} - x_{13} x_{22}']
+    >>> basis.normal_form([[1, 5, 0], [2, 0, 3]])
+    array([[1, 2, 3],
+           [2, 3, 0]])
+    """
+    axes = Axes.of(shape)
+    design = design_of(model, axes)
+    if isinstance(shape, Table):
+        _refuse_zeros("shape", shape)
+    if isinstance(model, ChangePoint):
+        # Rectangles of one width nest in either direction. The paper's order needs this one.
+        edges = zip(np.array(model.corners).T, axes.shape, strict=True)
+        return GroebnerBasis(Nested(*(np.searchsorted(e, np.arange(n), "right") for e, n in edges)))
+    family = recognise(design)
+    if not isinstance(family, Nested):
+        raise ValueError(
+            "`model` must be a change point model, but its subtables are not nested rectangles. "
+            "Use `markov_basis` for the moves of other models."
+        )
+    return GroebnerBasis(family)
+
+
+def _take_last(left: Ints, total: int) -> Ints:
+    """Remove `total` counts from the end of `left`, and return them."""
+    after = left.sum() - np.cumsum(left)
+    taken = np.clip(total - after, 0, left)
+    left -= taken
+    return taken
+
+
+def _refuse_zeros(argument: str, table: Table) -> None:
+    if table.structural_zeros is not None:
+        raise ValueError(
+            f"`{argument}` has structural zeros, which the Gröbner basis does not allow for. "
+            "Use `markov_basis` for moves that avoid them."
+        )

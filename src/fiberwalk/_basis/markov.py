@@ -1,0 +1,100 @@
+"""Chooses the theorem that gives a model's Markov basis."""
+
+from typing import Any
+
+import numpy as np
+
+from fiberwalk._basis.basis import MarkovBasis
+from fiberwalk._basis.block_diagonal import block_diagonal_basis
+from fiberwalk._basis.change_point import change_point_basis
+from fiberwalk._basis.lift import lifted_basis
+from fiberwalk._basis.loops import loop_basis, only_margins
+from fiberwalk._basis.moves import NoBasisError, Part
+from fiberwalk._basis.one_subtable import triangular_basis
+from fiberwalk._basis.quasi_symmetry import quasi_symmetry_basis
+from fiberwalk._model.base import Axes, Model, design_of
+from fiberwalk._model.design import Design
+from fiberwalk._model.family import Blocks, Nested, Symmetric, recognise
+from fiberwalk._table.counts import first_true
+from fiberwalk._table.table import Table, zero_mask
+from fiberwalk._types import Mask
+
+
+def markov_basis(model: Model, shape: Any, *, structural_zeros: Any = None) -> MarkovBasis:
+    """A set of moves that connects every fiber of a model.
+
+    The paper's families are recognised in any disguise, and counted by formula. Quasi-symmetry,
+    a triangular subtable and independence with structural zeros need no other program either.
+    For any other model, 4ti2 finds a basis of the table's core, which is then lifted.
+
+    Parameters
+    ----------
+    model : Model
+    shape : (int, int), Table or DataFrame
+        The numbers of rows and columns, or a table that gives them with its labels and its
+        structural zeros.
+    structural_zeros : array-like of bool, shape (R, C), optional
+        Cells that no move may touch.
+
+    Raises
+    ------
+    ValueError
+        If the basis needs 4ti2 and that is missing or does not finish in a minute, or if
+        structural zeros leave too many loops to count.
+
+    Examples
+    --------
+    >>> from fiberwalk import BlockDiagonal
+    >>> markov_basis(BlockDiagonal(list("aaabbbcccddd")), (12, 12))
+    <MarkovBasis for 12 × 12 tables: 4,842 moves (I: 1,926, II: 2,916)>
+    """
+    axes = Axes.of(shape)
+    design = design_of(model, axes).essential()
+    design = design.with_zeros(zero_mask(structural_zeros, axes.shape))
+    if isinstance(shape, Table):
+        design = design.with_zeros(shape.structural_zeros)
+    try:
+        return MarkovBasis(axes.shape, _parts(design))
+    except NoBasisError as error:
+        raise ValueError(
+            f"No Markov basis can be given for `model`: {error}. "
+            "`conditional_test` and `sample` still work without one."
+        ) from error.__cause__
+
+
+def _parts(design: Design) -> list[Part]:
+    design = design.essential()
+    family = recognise(design)
+    zero = _first_zero(design)
+    if isinstance(family, Nested):
+        step = max(family.row_step[zero[0]], family.col_step[zero[1]]) if zero else -1
+        return change_point_basis(family, int(step))
+    if isinstance(family, Blocks):
+        if not zero:
+            return block_diagonal_basis(family)
+        block = family.row_block[zero[0]]
+        if block == family.col_block[zero[1]] < len(family.group):
+            return block_diagonal_basis(family, int(family.group[block]))
+    if isinstance(family, Symmetric):
+        return quasi_symmetry_basis(design)
+    if parts := triangular_basis(design):
+        return parts
+    live = _live_cells(design)
+    return loop_basis(design, live) if only_margins(design, live) else lifted_basis(design, live)
+
+
+def _first_zero(design: Design) -> tuple[int, int] | None:
+    if design.zero_level < 0:
+        return None
+    row, col = first_true(~design.allowed)
+    return int(np.argmax(design.row_class == row)), int(np.argmax(design.col_class == col))
+
+
+def _live_cells(design: Design) -> Mask:
+    """The core cells that are neither structural zeros nor fixed as a subtable's only free cell."""
+    areas = np.outer(np.bincount(design.row_class), np.bincount(design.col_class))
+    free = np.bincount(design.level.ravel(), (areas * design.allowed).ravel())
+    membership = design.membership()
+    while (fixed := (membership.T @ (membership @ free == 1)) * free > 0).any():
+        free[fixed] = 0
+    return free[design.level] > 0

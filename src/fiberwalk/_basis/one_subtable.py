@@ -1,0 +1,58 @@
+"""Section 2.2: the theorem of Hara, Takemura and Yoshida on a single subtable."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fiberwalk._basis.moves import Part, basic_moves, pairs
+from fiberwalk._model.design import Design
+from fiberwalk._table.counts import as_mask
+from fiberwalk._types import Mask
+
+
+def basic_moves_suffice(mask: Any) -> bool:
+    """Whether the basic moves that keep one subtable's sum are a Markov basis.
+
+    By the theorem of Hara, Takemura and Yoshida, they are exactly when the subtable is, up to the
+    order of rows and columns, two diagonal blocks that together span all rows and columns, or
+    triangular: its rows are nested sets.
+
+    Parameters
+    ----------
+    mask : array-like of bool, shape (R, C)
+        The cells of the subtable.
+
+    Examples
+    --------
+    >>> basic_moves_suffice(np.tri(4)), basic_moves_suffice(np.eye(4))
+    (True, False)
+    """
+    cells = as_mask("mask", mask)
+    if not cells.size:
+        raise ValueError("`mask` has no cells. Give one True or False for each cell of the table.")
+    return _is_two_blocks(cells) or _is_triangular(cells)
+
+
+def triangular_basis(design: Design) -> list[Part] | None:
+    """The basis of a model whose one subtable is triangular, or None for any other model."""
+    inside = design.level == 1
+    if len(design.subtables) != 2 or design.zero_level >= 0 or not _is_triangular(inside):
+        return None
+    r, c = np.bincount(design.row_class), np.bincount(design.col_class)
+    # Two rows must agree in both columns of a move, or differ in both.
+    differ = np.abs(np.subtract.outer(inside @ c, inside @ c))
+    ways = pairs(differ) + pairs(c.sum() - differ)
+    size = int(r @ ways @ r - r @ ways.diagonal()) // 2
+    return [Part("I", size, partial(basic_moves, design.row_class, design.col_class, design.level))]
+
+
+def _is_two_blocks(mask: Mask) -> bool:
+    """Every row is the first row or its complement."""
+    differs = mask != mask[0]
+    return bool((differs == differs[:, :1]).all())
+
+
+def _is_triangular(mask: Mask) -> bool:
+    rising = mask[np.argsort(mask.sum(axis=1))]
+    return bool((rising[:-1] <= rising[1:]).all())

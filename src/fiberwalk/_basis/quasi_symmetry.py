@@ -1,0 +1,36 @@
+"""Quasi-symmetry: one move for each cycle of categories, with +1 along it and -1 against it.
+
+Every cycle is indispensable. A chord does not shorten it in a table where that pair's sum is 0.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from fiberwalk._basis.cycles import bit_rows, count_cycles, cycles
+from fiberwalk._basis.moves import Move, Part
+from fiberwalk._model.design import Design
+
+
+def quasi_symmetry_basis(design: Design) -> list[Part]:
+    level = design.cell_levels()
+    live = (level == level.T) & (level != design.zero_level)
+    np.fill_diagonal(live, False)
+    neighbours = bit_rows(live)
+    n = int(live.any(axis=1).sum())
+    size = _count_complete(n) if live.sum() == n * (n - 1) else count_cycles(neighbours)
+    return [Part("cycles", size, partial(_moves, neighbours))]
+
+
+def _count_complete(n: int) -> int:
+    total, sequences = 0, n * (n - 1)
+    for length in range(3, n + 1):
+        sequences *= n - length + 1
+        total += sequences // (2 * length)
+    return total
+
+
+def _moves(neighbours: list[int]) -> Iterator[Move]:
+    for cycle in cycles(neighbours):
+        yield cycle, cycle[1:] + cycle[:1], cycle[-1:] + cycle[:-1]
