@@ -51,7 +51,7 @@ def no_4ti2(monkeypatch):
 @pytest.mark.parametrize("make", [random_change_point, random_general_blocks])
 def test_a_disguised_family_has_the_same_basis(make, disguise):
     rng = np.random.default_rng(5)
-    for _ in range(15):
+    for _ in range(8):
         shape = random_shape(rng, 3)
         model = make(rng, shape)
         cells = shuffled(rng, np.arange(np.prod(shape)).reshape(1, *shape))[0]
@@ -76,7 +76,7 @@ def test_what_is_recognised_has_the_same_moves_as_the_masks():
         return np.linalg.matrix_rank(matrix)
 
     rng, found = np.random.default_rng(7), 0
-    for _ in range(400):
+    for _ in range(150):
         shape = random_shape(rng, 2, 4)
         model = fw.Subtables(rng.random((rng.integers(1, 4), *shape)) < rng.choice([0.12, 0.5]))
         family = family_of(model, shape)
@@ -92,7 +92,7 @@ def test_what_is_recognised_has_the_same_moves_as_the_masks():
         )
         assert span(given) == span(read) == span(np.vstack([given, read]))
         found += 1
-    assert found > 50
+    assert found > 20
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,13 @@ import numpy as np
 
 from fiberwalk._basis.moves import Move, Part, basic_moves, pairs
 from fiberwalk._model.family import Nested
+from fiberwalk._model.models import ChangePoint
+
+
+def steps_of(model: ChangePoint, shape: tuple[int, int]) -> Nested:
+    """The nesting as the model states it. Rectangles of one width also nest the other way up."""
+    edges = zip(np.array(model.corners).T, shape, strict=True)
+    return Nested(*(np.searchsorted(edge, np.arange(n), side="right") for edge, n in edges))
 
 
 def change_point_basis(family: Nested, zero_step: int = -1) -> list[Part]:

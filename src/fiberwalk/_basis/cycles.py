@@ -9,7 +9,7 @@ import numpy as np
 from fiberwalk._basis.moves import NoBasisError
 from fiberwalk._types import Mask
 
-# No formula counts the cycles of a general graph. A count gives up after a few seconds' steps.
+# No formula counts the cycles of a general graph. A count gives up after some seconds' steps.
 MAX_SEARCH_STEPS = 2_000_000
 _TOO_MANY = "its moves follow the cycles among the allowed cells, and there are too many to count"
 

@@ -12,8 +12,6 @@ from fiberwalk._limits import MAX_FILE_BYTES, MAX_TOTAL, check_returned
 from fiberwalk._types import Ints
 
 _PROGRAMS = "4ti2-markov", "markov"
-_REACH_CELLS = 100
-_REACH_DIMENSION = 14
 _CACHE_ENTRIES = 32
 _CACHE_NUMBERS = 250_000
 
@@ -35,9 +33,12 @@ def find_program() -> str | None:
 def within_reach(configuration: Any) -> bool:
     """Whether 4ti2 very likely finishes within two seconds, judged from the matrix alone."""
     cells = np.shape(configuration)[1]
-    if cells > _REACH_CELLS:
-        return False
-    return kernel_dimension(configuration) <= _REACH_DIMENSION
+    if cells <= 20 or cells > 40:
+        return bool(cells <= 20)
+    # On random masks and levels, slow runs begin at 24 cells, with kernels of any dimension from
+    # 3 up. What still finishes is a plane of moves, or a 5 × 5 core with a single subtable.
+    dimension = kernel_dimension(configuration)
+    return bool(dimension <= 2 or (cells <= 25 and cells - dimension <= 10))
 
 
 def kernel_dimension(configuration: Any) -> int:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fiberwalk._basis.basis import MarkovBasis
-from fiberwalk._basis.change_point import change_point_basis
+from fiberwalk._basis.change_point import change_point_basis, steps_of
 from fiberwalk._model.base import Axes, Model, design_of
 from fiberwalk._model.family import Nested, recognise
 from fiberwalk._model.models import ChangePoint
@@ -126,11 +126,7 @@ def groebner_basis(model: Model, shape: Any) -> GroebnerBasis:
     design = design_of(model, axes)
     if isinstance(shape, Table):
         _refuse_zeros("shape", shape)
-    if isinstance(model, ChangePoint):
-        # Rectangles of one width nest in either direction. The paper's order needs this one.
-        edges = zip(np.array(model.corners).T, axes.shape, strict=True)
-        return GroebnerBasis(Nested(*(np.searchsorted(e, np.arange(n), "right") for e, n in edges)))
-    family = recognise(design)
+    family = steps_of(model, axes.shape) if isinstance(model, ChangePoint) else recognise(design)
     if not isinstance(family, Nested):
         raise ValueError(
             "`model` must be a change point model, but its subtables are not nested rectangles. "

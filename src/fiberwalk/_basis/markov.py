@@ -6,7 +6,7 @@ import numpy as np
 
 from fiberwalk._basis.basis import MarkovBasis
 from fiberwalk._basis.block_diagonal import block_diagonal_basis
-from fiberwalk._basis.change_point import change_point_basis
+from fiberwalk._basis.change_point import change_point_basis, steps_of
 from fiberwalk._basis.lift import lifted_basis
 from fiberwalk._basis.loops import loop_basis, only_margins
 from fiberwalk._basis.moves import NoBasisError, Part
@@ -15,6 +15,7 @@ from fiberwalk._basis.quasi_symmetry import quasi_symmetry_basis
 from fiberwalk._model.base import Axes, Model, design_of
 from fiberwalk._model.design import Design
 from fiberwalk._model.family import Blocks, Nested, Symmetric, recognise
+from fiberwalk._model.models import ChangePoint
 from fiberwalk._table.counts import first_true
 from fiberwalk._table.table import Table, zero_mask
 from fiberwalk._types import Mask
@@ -49,10 +50,14 @@ def markov_basis(model: Model, shape: Any, *, structural_zeros: Any = None) -> M
     <MarkovBasis for 12 × 12 tables: 4,842 moves (I: 1,926, II: 2,916)>
     """
     axes = Axes.of(shape)
-    design = design_of(model, axes).essential()
-    design = design.with_zeros(zero_mask(structural_zeros, axes.shape))
-    if isinstance(shape, Table):
-        design = design.with_zeros(shape.structural_zeros)
+    design, zeros = design_of(model, axes), zero_mask(structural_zeros, axes.shape)
+    if isinstance(shape, Table) and shape.structural_zeros is not None:
+        zeros = shape.structural_zeros if zeros is None else zeros | shape.structural_zeros
+    if zeros is not None:
+        # Zeros would cut into a subtable of whole lines, and hide that it is redundant.
+        design = design.essential().with_zeros(zeros)
+    elif isinstance(model, ChangePoint):
+        return MarkovBasis(axes.shape, change_point_basis(steps_of(model, axes.shape)))
     try:
         return MarkovBasis(axes.shape, _parts(design))
     except NoBasisError as error:
