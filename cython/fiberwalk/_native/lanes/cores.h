@@ -1,0 +1,101 @@
+/* A core in every lane, from the corner recursion. Included once for each path. */
+
+/* Takes `need` items from the first `count` piles, which hold `total`, and writes their shares to
+ * `shares`, `stride` apart. Piles are `pitch` apart. */
+KERNEL int FW(share)(fw_work *work, int lanes, double *piles, int64_t pitch, int64_t count,
+                     double *total, double *need, double *shares, int64_t stride,
+                     const int64_t *stop) {
+    vec wrong = v_all(0);
+    EACH_VECTOR(t) {
+        AT(work->pool, t) = AT(total, t);
+        AT(total, t) -= AT(need, t);
+        wrong = v_max(wrong, -v_min(AT(total, t), AT(need, t)));
+    }
+    if (FW(largest)(wrong) > 0) return FW_INCONSISTENT;
+    if (count == 0) return FW_DONE;
+    for (; count > 1; count--, piles += pitch, shares += stride) {
+        if (FW_SHOULD_STOP(stop)) return FW_STOPPED;
+        FW(take)(work, lanes, piles, work->pool, need, shares);
+    }
+    EACH_VECTOR(t) {
+        AT(shares, t) = AT(need, t);
+        AT(piles, t) -= AT(need, t);
+    }
+    return FW_DONE;
+}
+
+/* Opens a class of `size` items, of which `matched` and work->delta are already used. */
+KERNEL int FW(open_class)(fw_work *work, int lanes, int64_t size, const double *matched,
+                          double *pile) {
+    vec wrong = v_all(0);
+    EACH_VECTOR(t) {
+        AT(pile, t) = (double)size - AT(matched, t) - AT(work->delta, t);
+        wrong = v_max(wrong, -AT(pile, t));
+    }
+    return FW(largest)(wrong) > 0 ? FW_INCONSISTENT : FW_DONE;
+}
+
+/* `open` has room for the open items of every row class and column class. A graph that does not
+ * fit the margins gives FW_INCONSISTENT, never a wrong core. */
+KERNEL int FW(draw_cores)(fw_work *work, const fw_corners *graph, const fw_side *rows,
+                          const fw_side *cols, const fw_cores *cores, double *open, int lanes,
+                          const int64_t *stop) {
+    const int64_t pitch = cores->lanes, row_pitch = cols->classes * pitch;
+    double *row_piles = open, *col_piles = open + rows->classes * pitch;
+    int64_t old_rows = 0, old_cols = 0;
+    int status = FW_DONE;
+    FW(fill)(work->open_rows, lanes, 0);
+    FW(fill)(work->open_cols, lanes, 0);
+    memset(work->node, 0, (size_t)lanes * sizeof *work->node);
+    for (int64_t step = 0; step < graph->steps; step++) {
+        const int new_row = graph->step_row[step] >= 0, new_col = graph->step_col[step] >= 0;
+        const int joint = graph->joint && new_row && new_col;
+        double *row_pile = row_piles + old_rows * pitch, *col_pile = col_piles + old_cols * pitch;
+        int wrong = 0;
+        fw_rng rng = work->rng;
+        if (FW_SHOULD_STOP(stop)) return FW_STOPPED;
+        /* Two loops, so that the lookups of many lanes overlap. */
+        for (int t = 0; t < lanes; t++) {
+            int64_t node = work->node[t];
+            if (node < 0 || node >= graph->nodes) return FW_INCONSISTENT;
+            work->node[t] = graph->edges.start[node] + fw_choose(&graph->edges, node, &rng);
+        }
+        for (int t = 0; t < lanes; t++) {
+            int64_t edge = work->node[t], law = graph->edge_law[edge];
+            int64_t alpha = graph->law_first[law] + fw_choose(&graph->alphas, law, &rng);
+            int64_t beta = graph->edge_moved[edge] - alpha, delta = graph->edge_delta[edge];
+            wrong |= (delta < 0) | (!new_col & ((alpha | delta) != 0)) |
+                     (!new_row & ((beta | delta) != 0));
+            work->alpha[t] = (double)alpha;
+            work->beta[t] = (double)beta;
+            work->delta[t] = (double)delta;
+            work->node[t] = graph->edge_next[edge];
+        }
+        work->rng = rng;
+        if (wrong) return FW_INCONSISTENT;
+        if (new_row)
+            status |= FW(open_class)(work, lanes, rows->class_sums[old_rows], work->beta, row_pile);
+        if (new_col)
+            status |= FW(open_class)(work, lanes, cols->class_sums[old_cols], work->alpha, col_pile);
+        if (new_col && !status)
+            status = FW(share)(work, lanes, row_piles, pitch, old_rows, work->open_rows, work->alpha,
+                               cores->own + old_cols * pitch, row_pitch, stop);
+        if (joint) EACH_VECTOR(t) AT(work->open_cols, t) += AT(col_pile, t);
+        if (new_row && !status)
+            status = FW(share)(work, lanes, col_piles, pitch, old_cols + joint, work->open_cols,
+                               work->beta, cores->own + old_rows * row_pitch, pitch, stop);
+        if (status) return status;
+        if (new_row && new_col) {
+            double *corner = cores->own + old_rows * row_pitch + old_cols * pitch;
+            if (!joint) FW(fill)(corner, lanes, 0);
+            EACH_VECTOR(t) AT(corner, t) += AT(work->delta, t);
+        }
+        if (new_row) EACH_VECTOR(t) AT(work->open_rows, t) += AT(row_pile, t);
+        if (new_col && !joint) EACH_VECTOR(t) AT(work->open_cols, t) += AT(col_pile, t);
+        old_rows += new_row;
+        old_cols += new_col;
+    }
+    vec unmatched = v_all(0);
+    EACH_VECTOR(t) unmatched += AT(work->open_rows, t);
+    return FW(total)(unmatched) > 0 ? FW_INCONSISTENT : FW_DONE;
+}

@@ -1,0 +1,13 @@
+/* The kernels of one path. Its primitives have been included, with WIDTH and KERNEL. */
+#include "variates.h"
+
+#include "cores.h"
+#if WIDTH > 1
+#include "urn.h"
+#endif
+#include "refine.h"
+
+static const fw_path FW(path) = {WIDTH, WIDTH > 1 ? 4 * WIDTH : 0, FW(draw_cores), FW(refine)};
+
+#undef WIDTH
+#undef KERNEL
