@@ -82,14 +82,18 @@ class Model(ABC):
         return design.core_configuration(design.allowed)
 
 
-def design_of(model: Any, axes: Axes, argument: str = "model") -> Design:
-    """The design of what a public function was given as a model."""
+def check_model(model: Any, argument: str) -> None:
     if isinstance(model, type) and issubclass(model, Model):
         raise TypeError(f"`{argument}` is a class. Call it, as in {model.__name__}(...).")
     if not isinstance(model, Model):
         raise TypeError(
             f"`{argument}` must be a model, such as fiberwalk.Independence(), not {model!r}."
         )
+
+
+def design_of(model: Any, axes: Axes, argument: str = "model") -> Design:
+    """The design of what a public function was given as a model."""
+    check_model(model, argument)
     try:
         return model._design(axes)
     except ValueError as error:

@@ -59,12 +59,21 @@ class Design:
             replace(self, row_class=self.row_class[rows], col_class=self.col_class[cols])
         )
 
-    def join(self, other: "Design") -> "Design":
-        """The subtables of this design, then those of the other, and the zeros of both."""
+    def aligned(self, other: "Design") -> tuple["Design", "Design"]:
+        """Both designs, with their classes split until they are the same."""
         row_class, rows = _number(self.row_class * len(other.level) + other.row_class)
         col_class, cols = _number(self.col_class * other.level.shape[1] + other.col_class)
-        mine = self.level[np.ix_(self.row_class[rows], self.col_class[cols])]
-        theirs = other.level[np.ix_(other.row_class[rows], other.col_class[cols])]
+
+        def split(design: Design) -> Design:
+            level = design.level[np.ix_(design.row_class[rows], design.col_class[cols])]
+            return replace(design, row_class=row_class, col_class=col_class, level=level)
+
+        return split(self), split(other)
+
+    def join(self, other: "Design") -> "Design":
+        """The subtables of this design, then those of the other, and the zeros of both."""
+        left, right = self.aligned(other)
+        row_class, col_class, mine, theirs = left.row_class, left.col_class, left.level, right.level
         width, shift = len(other.subtables), len(self.names)
         code = mine * width + theirs
         code[(mine == self.zero_level) | (theirs == other.zero_level)] = -1
@@ -107,6 +116,18 @@ class Design:
             return self
         kept = tuple(tuple(q for q in owners if not redundant[q]) for owners in self.subtables)
         return reduced(replace(self, subtables=kept))
+
+    def fixes_each_level(self) -> bool:
+        """Whether the subtable sums and the total determine the sum over every level."""
+        if all(len(owners) <= 1 for owners in self.subtables):
+            return True
+        levels = len(self.subtables) - (self.zero_level >= 0)
+        if levels > len(self.names) + 1:
+            return False
+        members = np.vstack([self.membership().toarray(), np.ones(len(self.subtables))])
+        if self.zero_level >= 0:
+            members[:, self.zero_level] = 0
+        return bool(np.linalg.matrix_rank(members) == levels)
 
     def membership(self) -> Any:
         """The sparse 0/1 matrix of subtables × levels."""

@@ -49,22 +49,9 @@ Family = Nested | Blocks | Symmetric
 
 def recognise(design: Design) -> Family | None:
     design = design.essential()
-    if not _fixes_each_level(design):
+    if not design.fixes_each_level():
         return None
     return _nested(design) or _blocks(design) or _symmetric(design)
-
-
-def _fixes_each_level(design: Design) -> bool:
-    """Whether the subtable sums and the total determine the sum over every level."""
-    if all(len(owners) <= 1 for owners in design.subtables):
-        return True
-    levels = len(design.subtables) - (design.zero_level >= 0)
-    if levels > len(design.names) + 1:
-        return False
-    members = np.vstack([design.membership().toarray(), np.ones(len(design.subtables))])
-    if design.zero_level >= 0:
-        members[:, design.zero_level] = 0
-    return bool(np.linalg.matrix_rank(members) == levels)
 
 
 def _nested(design: Design) -> Nested | None:

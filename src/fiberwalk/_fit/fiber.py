@@ -1,0 +1,123 @@
+"""A table under a model, in the form that fitting and sampling work on."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fiberwalk._fit.core import CoreFit, fit_core
+from fiberwalk._model.design import Design
+from fiberwalk._model.family import Blocks, Family, Nested, Symmetric, recognise
+from fiberwalk._types import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Arrangement:
+    """Where the rows and columns of a rearranged table came from."""
+
+    rows: Ints
+    cols: Ints
+    shape: tuple[int, int]
+
+    @cached_property
+    def _unchanged(self) -> bool:
+        lines = zip((self.rows, self.cols), self.shape, strict=True)
+        return all(np.array_equal(line, np.arange(size)) for line, size in lines)
+
+    def apply(self, table: NDArray[Any]) -> NDArray[Any]:
+        return table if self._unchanged else table[self.rows].take(self.cols, axis=1)
+
+    def undo(self, tables: NDArray[Any]) -> NDArray[Any]:
+        """A copy of a table, or of a stack of them, with dropped lines back as zeros."""
+        if self._unchanged:
+            return tables.copy()
+        result = np.zeros(tables.shape[:-2] + self.shape, dtype=tables.dtype)
+        result[..., self.rows[:, None], self.cols] = tables
+        return result
+
+
+@dataclass(frozen=True, eq=False)
+class Fiber:
+    """The observed table, less its empty lines and sorted by class, with its fit.
+
+    A family's classes come in the order of its steps or blocks.
+    """
+
+    table: Ints
+    arrangement: Arrangement
+    design: Design
+    family: Family | None
+    core: Ints
+    fit: CoreFit
+
+    @classmethod
+    def of(cls, counts: Ints, design: Design) -> "Fiber":
+        rows, cols = _occupied(counts, design)
+        compact = design.select(rows, cols).essential()
+        family = recognise(compact)
+        row_key, col_key = compact.row_class, compact.col_class
+        if isinstance(family, Nested):
+            row_key, col_key = family.row_step, family.col_step
+            family = Nested(np.sort(row_key), np.sort(col_key))
+        elif isinstance(family, Blocks):
+            row_key, col_key = family.row_block, family.col_block
+            family = Blocks(np.sort(row_key), np.sort(col_key), family.group)
+        row_order, col_order = (np.argsort(key, kind="stable") for key in (row_key, col_key))
+        arrangement = Arrangement(rows[row_order], cols[col_order], design.shape)
+        design = compact.select(row_order, col_order)
+        table = arrangement.apply(counts)
+        core = design.collapse(table)
+        return cls(table, arrangement, design, family, core, fit_core(design, core))
+
+    @cached_property
+    def row_sums(self) -> Ints:
+        return self.table.sum(axis=1)
+
+    @cached_property
+    def col_sums(self) -> Ints:
+        return self.table.sum(axis=0)
+
+    @cached_property
+    def row_start(self) -> Ints:
+        """Row class k is rows row_start[k], ..., row_start[k + 1] - 1."""
+        return np.cumsum(np.bincount(self.design.row_class + 1))
+
+    @cached_property
+    def col_start(self) -> Ints:
+        return np.cumsum(np.bincount(self.design.col_class + 1))
+
+    @cached_property
+    def expected(self) -> Floats:
+        """Each row and column takes its share of the core's fit."""
+        design = self.design
+        expected = design.expand(self.fit.expected)
+        expected *= (self.row_sums / np.maximum(self.core.sum(axis=1), 1)[design.row_class])[
+            :, None
+        ]
+        expected *= self.col_sums / np.maximum(self.core.sum(axis=0), 1)[design.col_class]
+        return np.ascontiguousarray(expected)
+
+    @cached_property
+    def dof(self) -> int:
+        """The cells with a positive fit, less the rank of the configuration on them."""
+        height, width = self.core.shape
+        rows = np.bincount(self.design.row_class[self.row_sums > 0], minlength=height)
+        cols = np.bincount(self.design.col_class[self.col_sums > 0], minlength=width)
+        support = self.fit.expected > 0
+        extra_cells = rows @ support @ cols - support.sum()
+        extra_sums = np.maximum(rows - 1, 0).sum() + np.maximum(cols - 1, 0).sum()
+        return self.fit.dof + int(extra_cells - extra_sums)
+
+
+def _occupied(counts: Ints, design: Design) -> tuple[Ints, Ints]:
+    """The rows and columns to keep: at least one, and the same of each under quasi-symmetry."""
+    rows, cols = np.flatnonzero(counts.any(axis=1)), np.flatnonzero(counts.any(axis=0))
+    if not len(rows):
+        return np.arange(1), np.arange(1)
+    if not np.array_equal(rows, cols) and design.level.shape == counts.shape == counts.shape[::-1]:
+        both = np.union1d(rows, cols)
+        if isinstance(recognise(design), Symmetric):
+            return both, both
+    return rows, cols

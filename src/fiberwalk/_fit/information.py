@@ -1,0 +1,124 @@
+"""Linear algebra with A diag(w) Aᵀ, for a configuration A whose rows may be redundant."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fiberwalk._model.design import Design
+from fiberwalk._types import Floats, Mask
+
+# With unit weights, true pivots exceed 1 / cells and false ones are rounding error.
+_RANK_TOLERANCE = 1e-10
+_MOST_DENSE_ROWS = 10_000
+
+
+@dataclass(frozen=True, eq=False)
+class Constraints:
+    """A core's configuration, and its runs of rows that share no cell."""
+
+    matrix: Any
+    disjoint: tuple[slice, ...]
+
+    @classmethod
+    def of(cls, design: Design, cells: Mask) -> "Constraints":
+        rows, cols = cells.shape
+        runs = [slice(0, rows), slice(rows, rows + cols)]
+        if design.names and all(len(owners) <= 1 for owners in design.subtables):
+            runs.append(slice(rows + cols, rows + cols + len(design.names)))
+        return cls(design.core_configuration(cells).astype(float), tuple(runs))
+
+    def on(self, cells: Mask) -> "Constraints":
+        return self if cells.all() else Constraints(self.matrix[:, cells], self.disjoint)
+
+
+class Information:
+    """A generalised inverse of A diag(w) Aᵀ.
+
+    The longest run of disjoint rows has a diagonal block and is eliminated first. The rest gets a
+    pivoted Cholesky factor, which leaves out the redundant rows. `rank` is meant for unit weights.
+    """
+
+    def __init__(self, constraints: Constraints, weights: Floats | None = None) -> None:
+        from scipy.linalg.lapack import dpstrf
+
+        a = self._matrix = constraints.matrix
+        weighted = a.copy()
+        if weights is not None:
+            weighted.data = weights[a.indices]
+        diagonal = np.asarray(weighted.sum(axis=1)).ravel()
+        run = max(constraints.disjoint, key=lambda rows: np.count_nonzero(diagonal[rows]))
+        first = np.zeros(len(diagonal), dtype=bool)
+        first[run] = True
+        self._first = np.flatnonzero(first & (diagonal > 0))
+        rest = np.flatnonzero(~first & (diagonal > 0))
+        if len(rest) > _MOST_DENSE_ROWS:
+            raise ValueError(
+                f"`model` has {len(rest):,} interlocking sums on this table, and the limit is "
+                f"{_MOST_DENSE_ROWS:,}. Merge categories, or use fewer subtables."
+            )
+        self._root = np.sqrt(diagonal[self._first])
+        products = (weighted @ a[rest].T).tocsr()
+        cross = products[self._first]
+        cross.data /= np.repeat(self._root, np.diff(cross.indptr))
+        schur = products[rest].toarray()
+        if cross.nnz * 16 > cross.shape[0] * cross.shape[1]:
+            cross = cross.toarray()
+            schur -= cross.T @ cross
+        else:
+            schur -= (cross.T @ cross).toarray()
+        scale = 1 / np.sqrt(diagonal[rest])
+        schur *= scale
+        schur *= scale[:, None]
+        tolerance = _RANK_TOLERANCE if weights is None else 1e-14
+        pivots, rank = np.zeros(0, dtype=int), 0
+        if len(rest) and schur.diagonal().max() > tolerance:  # LAPACK takes any first pivot.
+            schur, pivots, rank, _ = dpstrf(schur.T, tolerance, lower=1, overwrite_a=1)
+        kept = pivots[:rank] - 1
+        self._factor = np.asfortranarray(schur[:rank, :rank])
+        self._rest, self._scale, self._cross = rest[kept], scale[kept], cross[:, kept]
+        self.rank = len(self._first) + int(rank)
+
+    def solve(self, sums: Floats) -> Floats:
+        """A solution of A diag(w) Aᵀ θ = sums, which must have one."""
+        first = sums[self._first] / self._root
+        rest = self._forward(sums[self._rest] - self._cross.T @ first)
+        rest = self._scale * self._triangular(rest, transposed=True)
+        theta = np.zeros(len(sums))
+        theta[self._rest] = rest
+        theta[self._first] = (first - self._cross @ rest) / self._root
+        return theta
+
+    def null_vector(self) -> Floats:
+        """A generic θ with Aᵀ θ = 0. Unit weights only."""
+        theta = np.random.default_rng(0).normal(size=self._matrix.shape[0])
+        for _ in range(2):
+            theta -= self.solve(self._matrix @ (theta @ self._matrix))
+        return theta
+
+    def inverse_diagonal(self) -> Floats:
+        result = np.zeros(self._matrix.shape[0])
+        inverse = self._forward(np.eye(len(self._rest)))
+        result[self._rest] = (inverse**2).sum(axis=0)
+        for start in range(0, len(self._first), 1024):
+            part = slice(start, start + 1024)
+            spread = ((self._cross[part] @ inverse.T) ** 2).sum(axis=1)
+            result[self._first[part]] = (1 + spread) / self._root[part] ** 2
+        return result
+
+    def _forward(self, values: Floats) -> Floats:
+        return self._triangular((values.T * self._scale).T, transposed=False)
+
+    def _triangular(self, values: Floats, transposed: bool) -> Floats:
+        from scipy.linalg import solve_triangular
+
+        if not len(values):
+            return values
+        return solve_triangular(
+            self._factor, values, trans=int(transposed), lower=True, check_finite=False
+        )
+
+
+def rank(design: Design, cells: Mask) -> int:
+    """The rank of a core's configuration on some of its cells."""
+    return Information(Constraints.of(design, cells)).rank if cells.any() else 0
