@@ -1,0 +1,151 @@
+"""The corner recursion's weights.
+
+A table is a matching of n row items to n column items. A corner grows by one class of rows (a
+items) and one of columns (b items) at a time. With s matches inside it, u of its row items and v of
+its column items are still open. A step matches alpha open rows to new columns, beta open columns to
+new rows, and delta new rows to new columns, in
+
+    C(u, alpha) C(v, beta) a! / (a - beta - delta)! b! / (b - alpha - delta)! / delta!
+
+ways. Which open items are chosen is uniform, and the future depends on s alone.
+"""
+
+from dataclasses import dataclass
+from math import lgamma
+from typing import Any
+
+import numpy as np
+
+from fiberwalk._sampler.windows import poisson_window
+from fiberwalk._types import Floats, Ints
+
+# Rough nanoseconds for each weight that is worked out.
+WEIGHT_COST = 40
+
+
+@dataclass(frozen=True)
+class Step:
+    """The items that a step adds, those before it, and the fit of what it changes."""
+
+    a: int
+    b: int
+    rows_before: int
+    cols_before: int
+    alpha: float
+    beta: float
+    delta: float
+    # The fits of the matches inside the corner, its open rows and its open columns, afterwards.
+    inside: float
+    open_rows: float
+    open_cols: float
+
+    def matches(self, total: int, depth: float) -> range:
+        """The values of s to keep after the step."""
+        rows, cols = self.rows_before + self.a, self.cols_before + self.b
+        low, high = poisson_window([self.inside, self.open_rows, self.open_cols], depth)
+        first = max(low[0], rows - high[1], cols - high[2], rows + cols - total)
+        return range(first, min(high[0], rows - low[1], cols - low[2]) + 1)
+
+
+def window(mean: float, most: int, depth: float) -> range:
+    low, high = poisson_window(mean, depth)
+    return range(int(low), min(int(high), most) + 1)
+
+
+def by_step(core: Any, row_step: Ints, col_step: Ints) -> Any:
+    """A core's sums over the square of steps, given the step of each class."""
+    size = max(row_step.max(), col_step.max()) + 1
+    square = np.zeros((size, size), dtype=core.dtype)
+    np.add.at(square, (row_step[:, None], col_step), core)
+    return square
+
+
+def steps_of(counts: Ints, fitted: Floats) -> list[Step]:
+    """From the observed and fitted squares of steps."""
+    rows, cols = counts.sum(axis=1), counts.sum(axis=0)
+    # Sums of positive terms only, so that a small fit beside a huge one keeps its accuracy.
+    above, left = fitted.cumsum(axis=0), fitted.cumsum(axis=1)
+    return [
+        Step(
+            int(rows[t]),
+            int(cols[t]),
+            int(rows[:t].sum()),
+            int(cols[:t].sum()),
+            float(fitted[:t, t].sum()),
+            float(fitted[t, :t].sum()),
+            float(fitted[t, t]),
+            float(above[t, : t + 1].sum()),
+            float(above[t, t + 1 :].sum()),
+            float(left[t + 1 :, t].sum()),
+        )
+        for t in range(len(rows))
+    ]
+
+
+def poisson_offset(counts: Ints, fitted: Floats) -> float:
+    """Added to the log of a number of matchings, this gives their log Poisson probability."""
+    from scipy.special import gammaln, xlogy
+
+    margins = np.concatenate([counts.sum(axis=0), counts.sum(axis=1)])
+    return float((xlogy(counts, fitted) - fitted).sum() - gammaln(margins + 1).sum())
+
+
+class LogWays:
+    """The log of the number of ways to take one step, less the constant `offset`.
+
+    Each factorial is taken relative to the first that was needed in its place in the formula. Such
+    ratios stay accurate at counts where the log-factorials themselves would not.
+    """
+
+    def __init__(self, step: Step) -> None:
+        self._step = step
+        self._anchors: dict[int, int] = {}
+        self.offset = 0.0
+
+    def block(self, s: Ints, delta: Ints | int, moved: Ints, alpha: Ints) -> Floats:
+        """With alpha + beta = moved. The arguments broadcast."""
+        a, b, beta = self._step.a, self._step.b, moved - alpha
+        u, v = self._step.rows_before - s, self._step.cols_before - s
+        below = [alpha, u - alpha, delta, b - alpha - delta, beta, v - beta, a - beta - delta]
+        return self._quotient([u, v, a, b], below)
+
+    def nested(self, s: Ints, added: Ints, alpha: Ints) -> Floats:
+        """With so many matches added, summed over beta and delta.
+
+        By Vandermonde's identity that is C(u, alpha) b! / (b - alpha)! ways for the open rows, and
+        then C(v + b - alpha, rest) a! / (a - rest)! for the rest.
+        """
+        a, b, rest = self._step.a, self._step.b, added - alpha
+        u, pool = self._step.rows_before - s, self._step.cols_before - s + b
+        below = [alpha, u - alpha, b - alpha, rest, pool - added, a - rest]
+        return self._quotient([u, a, b, pool - alpha], below)
+
+    def _quotient(self, above: list[Any], below: list[Any]) -> Floats:
+        terms = [
+            self._factorial(np.asarray(x), 1 if place < len(above) else -1, place)
+            for place, x in enumerate(above + below)
+        ]
+        return sum(sorted(terms, key=np.size), start=np.zeros(()))
+
+    def _factorial(self, x: Ints, sign: int, place: int) -> Floats:
+        """sign × log(x!), and minus infinity where x is negative."""
+        low, high = (max(int(x.min()), 0), max(int(x.max()), 0)) if x.size else (0, 0)
+        if place not in self._anchors:
+            self._anchors[place] = low
+            self.offset += sign * lgamma(low + 1)
+        anchor = self._anchors[place]
+        low, high = min(low, anchor), max(high, anchor)
+        logs = np.append(0, np.cumsum(np.log(np.arange(low + 1, high + 1))))
+        table = np.append(-np.inf, sign * (logs - logs[anchor - low]))
+        return table[np.maximum(x - (low - 1), 0)]
+
+
+def log_sum(logs: Floats, axis: int = -1) -> Floats:
+    """Like SciPy's logsumexp, at a third of its cost on the large arrays here."""
+    top = logs.max(axis=axis, keepdims=True, initial=-1e300)
+    with np.errstate(divide="ignore"):
+        return np.log(np.exp(logs - top).sum(axis=axis)) + top.squeeze(axis)
+
+
+def as_array(values: range) -> Ints:
+    return np.arange(values.start, values.stop)
