@@ -1,5 +1,12 @@
 """Exact conditional tests for two-way contingency tables with block effects."""
 
+from fiberwalk import datasets, kernels
+from fiberwalk._api.conditional import conditional_test
+from fiberwalk._api.fit import fit
+from fiberwalk._api.many import FailedTableWarning, Failure, conditional_tests
+from fiberwalk._api.own_moves import Walk, metropolis
+from fiberwalk._api.sample import sample
+from fiberwalk._api.scan import scan_change_point
 from fiberwalk._basis.basis import MarkovBasis
 from fiberwalk._basis.groebner import GroebnerBasis, groebner_basis
 from fiberwalk._basis.markov import markov_basis
@@ -14,6 +21,8 @@ from fiberwalk._model.models import (
     QuasiSymmetry,
 )
 from fiberwalk._model.subtables import Subtables
+from fiberwalk._result.fit import Fit
+from fiberwalk._result.result import MixingWarning, Result, ScanResult
 from fiberwalk._table.table import Table
 
 __version__ = "0.1.0"
@@ -23,16 +32,31 @@ __all__ = [
     "ChangePoint",
     "CommonBlockDiagonal",
     "CommonDiagonal",
+    "FailedTableWarning",
+    "Failure",
+    "Fit",
     "GeneralBlockDiagonal",
     "GroebnerBasis",
     "Independence",
     "MarkovBasis",
+    "MixingWarning",
     "Model",
     "QuasiIndependence",
     "QuasiSymmetry",
+    "Result",
+    "ScanResult",
     "Subtables",
     "Table",
+    "Walk",
     "basic_moves_suffice",
+    "conditional_test",
+    "conditional_tests",
+    "datasets",
+    "fit",
     "groebner_basis",
+    "kernels",
     "markov_basis",
+    "metropolis",
+    "sample",
+    "scan_change_point",
 ]

@@ -1,0 +1,43 @@
+# Each target makes its own virtual environment, so a fresh clone needs only Python and a C compiler.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+SOURCES := setup.py pyproject.toml $(shell find cython -type f)
+
+.PHONY: demo test lint bench verify clean
+
+demo: $(VENV)/.built
+	$(BIN)/fiberwalk demo
+
+test: $(VENV)/.built $(VENV)/.test
+	$(BIN)/python -m pytest
+
+lint: $(VENV)/.built $(VENV)/.test $(VENV)/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint cython
+	$(BIN)/mypy
+
+bench: $(VENV)/.built
+	for name in peers chain growth; do $(BIN)/python benchmarks/$$name.py || exit; done
+
+verify: $(VENV)/.built
+	$(BIN)/python verification/levels.py
+
+clean:
+	rm -rf $(VENV) build src/*.egg-info src/fiberwalk/kernels.pxd src/fiberwalk/_native/*.so
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.built: $(SOURCES) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+# Installs an extra's requirements alone. Asking pip for ".[test]" would compile the kernels again.
+$(VENV)/.test $(VENV)/.lint: $(VENV)/.%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -c "import tomllib; \
+	extras = tomllib.load(open('pyproject.toml', 'rb'))['project']['optional-dependencies']; \
+	print(*extras['$*'], sep='\n')" > $@.txt
+	$(BIN)/python -m pip install --quiet --requirement $@.txt
+	touch $@

@@ -1,0 +1,45 @@
+"""`fit`."""
+
+from typing import Any
+
+import numpy as np
+
+from fiberwalk._api.options import INDEPENDENCE, laid_on
+from fiberwalk._fit.fiber import Fiber
+from fiberwalk._model.base import Model
+from fiberwalk._result.fit import Fit
+from fiberwalk._result.plain import like_input
+from fiberwalk._table.table import as_table
+from fiberwalk._tally.statistics import CellStatistic
+
+
+def fit(table: Any, model: Model = INDEPENDENCE, *, structural_zeros: Any = None) -> Fit:
+    """Fit a model by maximum likelihood, on the boundary too.
+
+    The arguments are as for `conditional_test`.
+
+    Examples
+    --------
+    >>> import fiberwalk as fw
+    >>> fw.fit(fw.datasets.school_clothing(), fw.ChangePoint([(3, 1), (5, 2)]))
+    Fit of the change point model
+      table       8 × 4, n = 1,725
+      Pearson     153.67 on 19 degrees of freedom
+    ...
+    """
+    checked = as_table(table, structural_zeros)
+    design = laid_on(checked, model)
+    fiber = Fiber.of(checked.counts, design)
+    expected = fiber.arrangement.undo(fiber.expected)
+    residuals = checked.counts - expected
+    np.divide(residuals, np.sqrt(expected), out=residuals, where=expected > 0)
+    return Fit(
+        expected_freq=like_input(expected, table),
+        residuals=like_input(residuals, table),
+        dof=fiber.dof,
+        pearson=CellStatistic(fiber, "pearson").observed,
+        deviance=CellStatistic(fiber, "deviance").observed,
+        table=checked,
+        model=model,
+        _design=design,
+    )

@@ -1,0 +1,167 @@
+"""`conditional_tests`."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fiberwalk._api.conditional import check_statistic, run_on_table
+from fiberwalk._api.options import INDEPENDENCE, Options, checked_options
+from fiberwalk._model.base import Model, check_model
+from fiberwalk._result.result import MixingWarning, Result
+from fiberwalk._sampler.control import Control
+from fiberwalk._table.table import Table, is_frame
+from fiberwalk._tally.pool import Pool
+
+# Of each null distribution, so that thousands of results fit in memory.
+_KEPT = 1000
+# Rough nanoseconds for one table.
+_TABLE_COST = 2e7
+
+
+class FailedTableWarning(UserWarning):
+    """Some tables given to `conditional_tests` could not be tested."""
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Stands in for the result of a table that could not be tested. It is false, and its numbers
+    are NaN, so that a list of p-values keeps its length.
+
+    Attributes
+    ----------
+    error : Exception
+        What `conditional_test` would have raised.
+    """
+
+    error: Exception
+    statistic: float = np.nan
+    pvalue: float = np.nan
+    stderr: float = np.nan
+
+    def __bool__(self) -> bool:
+        return False
+
+    def __repr__(self) -> str:
+        return f"Failure({self.error!r})"
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"error": str(self.error), "statistic": None, "pvalue": None, "stderr": None}
+
+
+def conditional_tests(
+    tables: Any,
+    model: Model = INDEPENDENCE,
+    *,
+    against: Model | None = None,
+    statistic: Any = None,
+    structural_zeros: Any = None,
+    **options: Any,
+) -> Any:
+    """Test many tables, as in a screen. One bad table does not lose the rest.
+
+    Parameters
+    ----------
+    tables : iterable or mapping of tables, or an array of shape (n, R, C)
+    model, against, statistic, structural_zeros, **options
+        As for `conditional_test`, and the same for every table. `workers` and `executor` share out
+        the tables, and each table has a random stream of its own.
+
+    Returns
+    -------
+    list, or dict if `tables` is a mapping
+        A `Result` for each table, with at most 1,000 values of its null distribution, or a
+        `Failure` that holds the error.
+
+    Warns
+    -----
+    FailedTableWarning, MixingWarning
+        Once each, with the number of tables concerned.
+
+    Examples
+    --------
+    >>> results = conditional_tests([[[3, 6], [2, 19]], [[149, 1], [151, 8]]])
+    >>> [round(result.pvalue, 4) for result in results]
+    [0.286, 0.0371]
+    """
+    single = isinstance(tables, Table | str) or is_frame(tables) or getattr(tables, "ndim", 0) == 2
+    if single or not isinstance(tables, Iterable):
+        raise TypeError(
+            "`tables` must be a list or mapping of tables. For one table, use `conditional_test`."
+        )
+    check_model(model, "model")
+    if against is not None:
+        check_model(against, "against")
+    check_statistic(statistic, against)
+    unknown = set(options) - set(checked_options.__kwdefaults__ or ())
+    if unknown:
+        raise TypeError(f"conditional_tests() has no option `{min(unknown)}`.")
+    checked = checked_options(**options)
+    items = list(tables.values() if isinstance(tables, Mapping) else tables)
+    pool, control, cost = checked.pool, Control(checked.progress), _TABLE_COST * len(items)
+    if callable(statistic) and pool.workers is None:
+        pool = replace(pool, workers=1)
+
+    shared = model, against, statistic, structural_zeros
+    each = replace(checked, pool=Pool(workers=1), progress=False)
+    size = max(1, -(-len(items) // pool.parts(cost)))
+    starts = range(0, len(items), size)
+    tasks = [_Task(items[start : start + size], start, shared, each, control) for start in starts]
+    with control.bar(len(items)):
+        parts = pool.run(tasks, cost, control, [min(size, len(items) - start) for start in starts])
+    results = [result for part in parts for result in part]
+    keys = list(tables) if isinstance(tables, Mapping) else range(len(items))
+    _warn(dict(zip(keys, results, strict=True)))
+    return dict(zip(keys, results, strict=True)) if isinstance(tables, Mapping) else results
+
+
+class _Task:
+    def __init__(
+        self,
+        tables: list[Any],
+        start: int,
+        shared: tuple[Any, ...],
+        options: Options,
+        control: Control,
+    ) -> None:
+        self._job = tables, start, shared, options, control
+
+    def __call__(self) -> list[Result | Failure]:
+        tables, start, (model, against, statistic, zeros), options, control = self._job
+        results: list[Result | Failure] = []
+        for index, table in enumerate(tables, start):
+            words = np.random.SeedSequence(options.seeds.entropy, spawn_key=(index,))
+            own = replace(options, seeds=np.random.SeedSequence(words.generate_state(8).tolist()))
+            try:
+                result = run_on_table(table, model, against, statistic, zeros, own, control.child())
+                results.append(_trimmed(result))
+            except Exception as error:
+                results.append(Failure(error.with_traceback(None)))
+            control.check()
+            control.count(1)
+        return results
+
+
+def _trimmed(result: Result) -> Result:
+    if result.n_samples:
+        each = max(_KEPT // len(result.traces), 1)
+        values = np.concatenate([trace[:each] for trace in result.traces])
+    else:
+        values = result.null_distribution[len(result.null_distribution) // _KEPT // 2 :]
+        values = values[:: -(-len(values) // _KEPT)].copy()
+    return replace(result, null_distribution=values)
+
+
+def _warn(results: dict[Any, Result | Failure]) -> None:
+    failed = {key: str(r.error) for key, r in results.items() if isinstance(r, Failure)}
+    unmixed = {k: r.warnings[0] for k, r in results.items() if isinstance(r, Result) and r.warnings}
+    for found, what, category in (
+        (failed, "could not be tested", FailedTableWarning),
+        (unmixed, "had warnings", MixingWarning),
+    ):
+        if found:
+            key = next(iter(found))
+            message = f"{len(found):,} of {len(results):,} tables {what}. The first is"
+            warnings.warn(f"{message} tables[{key!r}]: {found[key]}", category, stacklevel=3)

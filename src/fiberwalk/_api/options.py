@@ -1,0 +1,86 @@
+"""The options that the sampling functions share, checked."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fiberwalk._arguments import (
+    one_of,
+    optional_whole_number,
+    proportion,
+    seed_sequence,
+    whole_number,
+)
+from fiberwalk._limits import MAX_CHAINS
+from fiberwalk._model.base import Axes, design_of
+from fiberwalk._model.design import Design
+from fiberwalk._model.models import Independence
+from fiberwalk._table.table import Table
+from fiberwalk._tally.pool import Pool
+
+INDEPENDENCE = Independence()
+METHODS = "auto", "metropolis", "collapsed", "direct", "exact"
+# A standard error of 1e-7 can take 2.5e13 tables.
+_FINEST_PRECISION = 1e-7
+
+
+@dataclass(frozen=True)
+class Options:
+    method: str
+    n_samples: int | None
+    precision: float | None
+    burn_in: int | None
+    thin: int | None
+    chains: int
+    pool: Pool
+    seeds: "np.random.SeedSequence"
+    progress: bool
+
+
+def checked_options(
+    *,
+    method: Any = "auto",
+    n_samples: Any = None,
+    precision: Any = None,
+    burn_in: Any = None,
+    thin: Any = None,
+    chains: Any = 4,
+    workers: Any = None,
+    executor: Any = None,
+    rng: Any = None,
+    progress: Any = False,
+) -> Options:
+    if precision is not None:
+        if n_samples is not None:
+            raise ValueError("`n_samples` and `precision` both say when to stop. Give only one.")
+        precision = proportion("precision", precision)
+        if precision < _FINEST_PRECISION:
+            raise ValueError(
+                f"`precision` must be at least {_FINEST_PRECISION:g}, not {precision:g}. For more "
+                'digits, try method="exact".'
+            )
+    if hasattr(executor, "get_executor"):  # A Dask client.
+        executor = executor.get_executor()
+    if executor is not None and not callable(getattr(executor, "submit", None)):
+        raise TypeError(f"`executor` must be a concurrent.futures.Executor, not {executor!r}.")
+    if not isinstance(progress, bool | np.bool_):
+        raise TypeError(f"`progress` must be True or False, not {progress!r}.")
+    workers = None if workers is None else whole_number("workers", workers, 1, MAX_CHAINS)
+    return Options(
+        method=one_of("method", method, METHODS),
+        n_samples=optional_whole_number("n_samples", n_samples, 1),
+        precision=precision,
+        burn_in=optional_whole_number("burn_in", burn_in),
+        thin=optional_whole_number("thin", thin, 1),
+        chains=whole_number("chains", chains, 1, MAX_CHAINS),
+        pool=Pool(workers, executor),
+        seeds=seed_sequence(rng),
+        progress=bool(progress),
+    )
+
+
+def laid_on(table: Table, model: Any, argument: str = "model") -> Design:
+    """A model's design on a table, with the table's structural zeros."""
+    axes = Axes(table.shape, table.row_labels, table.col_labels)
+    return design_of(model, axes, argument).with_zeros(table.structural_zeros)

@@ -1,0 +1,1 @@
+"""Step 6: what users get back."""

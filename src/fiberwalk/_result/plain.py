@@ -1,0 +1,84 @@
+"""Values as callers want them: with their labels back, or fit for JSON."""
+
+from collections.abc import Mapping
+from math import isfinite
+from typing import Any
+
+import numpy as np
+
+from fiberwalk._table.table import Table, is_frame
+from fiberwalk._types import Floats
+
+
+def like_input(values: Floats, given: Any) -> Any:
+    """A DataFrame with the input's labels if the input was one, and otherwise the array."""
+    if not is_frame(given):
+        return values
+    import pandas as pd
+
+    return pd.DataFrame(values, index=given.index, columns=given.columns)
+
+
+def plain(value: Any) -> Any:
+    """JSON has no NaN or infinity, so those become None. Unknown objects become their text."""
+    if isinstance(value, np.ndarray | np.generic) or is_frame(value):
+        array = np.asarray(value)
+        if array.dtype.kind == "f" and np.isfinite(array).all():
+            return array.tolist()
+        value = array.tolist()
+    if isinstance(value, Mapping):
+        return {key_text(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float):
+        return value if isfinite(value) else None
+    return value if value is None or isinstance(value, str | int) else str(value)
+
+
+def key_text(key: Any) -> str:
+    return ", ".join(map(str, key)) if isinstance(key, tuple) else str(key)
+
+
+def table_fields(table: Table) -> dict[str, Any]:
+    return {
+        "shape": table.shape,
+        "row_labels": table.row_labels,
+        "col_labels": table.col_labels,
+        "notices": table.notices,
+    }
+
+
+def html_report(lines: list[tuple[str, str]], title: str) -> str:
+    """A two-column table for notebooks. All text is escaped."""
+    from html import escape
+
+    cell = '<{0} style="text-align: left">{1}</{0}>'
+    rows = "".join(
+        f"<tr>{cell.format('th', escape(name))}{cell.format('td', escape(text))}</tr>"
+        for name, text in lines
+    )
+    # The two classes keep Jupyter's MathJax from reading dollar signs in labels.
+    return (
+        '<table class="tex2jax_ignore mathjax_ignore"><caption style="text-align: left">'
+        f"<b>{escape(title)}</b></caption>{rows}</table>"
+    )
+
+
+def text_report(lines: list[tuple[str, str]], title: str) -> str:
+    width = max(len(name) for name, _ in lines)
+    return "\n".join([title, *(f"  {name.ljust(width)}  {text}" for name, text in lines)])
+
+
+def degrees(dof: int) -> str:
+    return f"{dof:,} degree{'' if dof == 1 else 's'} of freedom"
+
+
+def number(value: float) -> str:
+    return f"{value:,.2f}" if abs(value) >= 1 or value == 0 else f"{value:.3g}"
+
+
+def describe(table: Table) -> str:
+    text = f"{table.shape[0]} × {table.shape[1]}, n = {int(table.counts.sum()):,}"
+    if table.structural_zeros is not None:
+        text += f", structural zeros: {int(table.structural_zeros.sum()):,}"
+    return text

@@ -1,0 +1,238 @@
+"""The results of tests."""
+
+from dataclasses import dataclass, field
+from math import ceil, floor, isnan, log10
+from typing import Any
+
+import numpy as np
+
+from fiberwalk._arguments import one_of, proportion
+from fiberwalk._model.base import Model
+from fiberwalk._result import plain
+from fiberwalk._sampler.windows import SMALLEST_PVALUE
+from fiberwalk._table.table import Table
+from fiberwalk._types import Floats
+
+_TITLES = {
+    "pearson": "Pearson",
+    "freeman-tukey": "Freeman-Tukey",
+    "cressie-read": "Cressie-Read",
+    "probability": "sum of log x!",
+}
+_SCALARS = (
+    "statistic_name statistic dof pvalue pvalue_bound stderr mid_pvalue asymptotic_pvalue method "
+    "moves n_samples ess rhat acceptance_rate chains burn_in thin warnings"
+)
+
+
+class MixingWarning(UserWarning):
+    """The chains may not have mixed, so the p-value and its error may be wrong."""
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """The result of a conditional test. `conditional_test` makes it.
+
+    Attributes
+    ----------
+    statistic, statistic_name : float, str
+    pvalue : float
+        If sampled, (k + 1) / (n_samples + 1) for k tables at least as extreme. Never 0.
+    pvalue_bound : float or None
+        Set when the p-value is too small to resolve, and then the figure to report: the 95% upper
+        bound if no sampled table was as extreme, or 1e-300 for an exact p-value below that.
+    stderr : float
+        The Monte Carlo error of `pvalue`, allowing for autocorrelation. It is 0 if the p-value is
+        exact, and NaN if the chains never moved.
+    mid_pvalue : float
+        With ties counted as a half.
+    dof, asymptotic_pvalue : int, float
+        The chi-square approximation. For "probability" it is that of the deviance, and for a
+        function or a scan there is none (NaN).
+    expected_freq : ndarray or DataFrame
+        The fit of `model`.
+    method : str
+        The one that was used.
+    moves : str or None
+        Which moves a chain took, and whether they are a Markov basis.
+    n_samples, chains, burn_in, thin : int
+        Kept tables in all; and without a chain, 0 for the other three.
+    ess, rhat : float
+        Effective sample size and split R-hat of the statistic. Independent draws have `n_samples`
+        and 1, and an exact p-value has infinity and 1.
+    acceptance_rate : float
+        The share of a chain's steps that changed the table.
+    null_distribution : ndarray
+        Equally likely values of the statistic: the first million at most, chain after chain. For an
+        exact p-value, 10,000 evenly spaced quantiles, which are meant for plots.
+    warnings : tuple of str
+    table : Table
+    model, against : Model
+    """
+
+    statistic: float
+    statistic_name: str
+    pvalue: float
+    stderr: float
+    mid_pvalue: float
+    dof: int
+    asymptotic_pvalue: float
+    expected_freq: Any
+    method: str
+    moves: str | None
+    n_samples: int
+    chains: int
+    burn_in: int
+    thin: int
+    ess: float
+    rhat: float
+    acceptance_rate: float
+    null_distribution: Floats
+    warnings: tuple[str, ...]
+    table: Table
+    model: Model
+    against: Model | None
+    # How many sampled tables were at least as extreme, and how many independent tables all of them
+    # are worth for that count.
+    _reached: int = field(repr=False)
+    _tail_ess: float = field(repr=False)
+
+    @property
+    def pvalue_bound(self) -> float | None:
+        if not self.n_samples:
+            return SMALLEST_PVALUE if self.pvalue <= SMALLEST_PVALUE else None
+        return None if self._reached else self.confidence_interval(0.9)[1]
+
+    @property
+    def traces(self) -> tuple[Floats, ...]:
+        """`null_distribution` cut into its chains."""
+        return tuple(np.array_split(self.null_distribution, max(self.chains, 1)))
+
+    def confidence_interval(self, confidence_level: float = 0.95) -> tuple[float, float]:
+        """An interval for the exact p-value: Clopper and Pearson's, on the effective samples."""
+        from scipy.special import betaincinv
+
+        tail = (1 - proportion("confidence_level", confidence_level)) / 2
+        if not self.n_samples:
+            return (0.0 if self.pvalue <= SMALLEST_PVALUE else self.pvalue), self.pvalue
+        hits = self._tail_ess * (self._reached / self.n_samples)
+        misses = self._tail_ess - hits
+        low = betaincinv(hits, misses + 1, tail) if hits > 0 else 0.0
+        high = betaincinv(hits + 1, misses, 1 - tail) if misses > 0 else 1.0
+        return float(low), float(high)
+
+    def plot(self, kind: str = "null", ax: Any = None) -> Any:
+        """Draw on Matplotlib axes, and return them.
+
+        `kind` is "null" (the null distribution, the chi-square curve and the observed value),
+        "residuals" (a heat map with the subtables outlined) or "trace" (the chains).
+        """
+        from fiberwalk._plot import plot_result
+
+        return plot_result(self, one_of("kind", kind, ("null", "residuals", "trace")), ax)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values that are valid JSON: all but the null distribution and the counts.
+
+        NaN and infinities become None.
+        """
+        return plain.plain(
+            {"model": self.model.name, "against": self.against and self.against.name}
+            | {name: getattr(self, name) for name in _SCALARS.split()}
+            | {"confidence_interval": self.confidence_interval()}
+            | {"expected_freq": self.expected_freq}
+            | plain.table_fields(self.table)
+        )
+
+    def _title(self) -> str:
+        against = f" against {self.against.name}" if self.against else ""
+        return f"Conditional test of the {self.model.name} model{against}"
+
+    def _lines(self) -> list[tuple[str, str]]:
+        name = _TITLES.get(self.statistic_name, self.statistic_name)
+        statistic = f"{name} = {plain.number(self.statistic)}"
+        lines = [("table", plain.describe(self.table))]
+        if isnan(self.asymptotic_pvalue):
+            lines += [("statistic", statistic), ("p-value", self._pvalue_text())]
+        else:
+            small = self.asymptotic_pvalue < SMALLEST_PVALUE
+            lines += [
+                ("statistic", f"{statistic} on {plain.degrees(self.dof)}"),
+                ("p-value", self._pvalue_text()),
+                ("chi-square", "p < 1e-300" if small else f"p = {self.asymptotic_pvalue:.4g}"),
+            ]
+        if self.chains:
+            lines += [
+                (
+                    "method",
+                    f"{self.method}: {self.n_samples:,} tables from {self.chains} "
+                    f"chain{'s' * (self.chains > 1)}, burn-in {self.burn_in:,}, thin {self.thin:,}",
+                ),
+                ("moves", str(self.moves)),
+                (
+                    "mixing",
+                    f"{self.ess:,.0f} effective samples, R-hat {self.rhat:.3f}, "
+                    f"{self.acceptance_rate:.0%} of steps moved",
+                ),
+            ]
+        else:
+            drawn = f": {self.n_samples:,} independent tables" if self.n_samples else ""
+            lines.append(("method", self.method + drawn))
+        return lines + [("warning", text) for text in self.warnings]
+
+    def _pvalue_text(self) -> str:
+        bound = self.pvalue_bound
+        if not self.n_samples:
+            return f"p < {bound:g}" if bound else f"p = {self.pvalue:.6g} (exact)"
+        if isnan(self.stderr):
+            return "unknown (no effective samples)"
+        if bound is not None:
+            unit = 10.0 ** (floor(log10(bound)) - 1)
+            return (
+                f"p < {ceil(bound / unit) * unit:.2g} (95% bound; no sampled table was as extreme)"
+            )
+        digits = 1 - floor(log10(self.stderr))
+        return f"p = {self.pvalue:.{digits}f} (Monte Carlo standard error {self.stderr:.{digits}f})"
+
+    def __repr__(self) -> str:
+        return plain.text_report(self._lines(), self._title())
+
+    def _repr_html_(self) -> str:
+        return plain.html_report(self._lines(), self._title())
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ScanResult(Result):
+    """The result of `scan_change_point`. It has all that a `Result` has, and:
+
+    Attributes
+    ----------
+    corner : (int, int)
+        How many rows and columns the best rectangle has, as `ChangePoint` takes them.
+    surface : ndarray or DataFrame, shape (R - 1, C - 1)
+        Pearson's statistic for the split after each row and column; 0 where a side is empty.
+    """
+
+    corner: tuple[int, int]
+    surface: Any
+
+    def plot(self, kind: str = "surface", ax: Any = None) -> Any:
+        """As `Result.plot`, with one more kind, "surface": the value at every corner."""
+        from fiberwalk._plot import plot_result
+
+        return plot_result(
+            self, one_of("kind", kind, ("surface", "null", "residuals", "trace")), ax
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | plain.plain({"corner": self.corner, "surface": self.surface})
+
+    def _title(self) -> str:
+        return "Scan for a change point, against independence"
+
+    def _lines(self) -> list[tuple[str, str]]:
+        lines = super()._lines()
+        (i, j), rows, cols = self.corner, self.table.row_labels, self.table.col_labels
+        where = f'after row "{rows[i - 1]}" and column "{cols[j - 1]}"' if rows and cols else ""
+        lines.insert(1, ("best corner", f"{i}x{j}" + (where and f", {where}")))
+        return lines

@@ -1,0 +1,1 @@
+"""Step 5: the statistic of each table, counted against the observed one."""

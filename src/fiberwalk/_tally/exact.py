@@ -1,0 +1,126 @@
+"""p-values that are summed: over the tables of a fiber, or over a larger model's sums."""
+
+import numpy as np
+
+from fiberwalk._fit.fiber import Fiber
+from fiberwalk._fit.ratio import Pair
+from fiberwalk._native.enumeration import Enumerator
+from fiberwalk._native.ratio import Ratio
+from fiberwalk._native.scorers import CellSum, CellTerms, Term
+from fiberwalk._sampler.control import Control, stream
+from fiberwalk._sampler.corner_sums import CornerSums
+from fiberwalk._sampler.enumeration import NODE_COST, TOO_MANY_TABLES, Tree
+from fiberwalk._sampler.windows import (
+    SMALLEST_PVALUE,
+    OutOfReachError,
+    deep_enough,
+    stirling_spread,
+)
+from fiberwalk._tally.estimate import Estimate
+from fiberwalk._tally.statistics import LikelihoodRatio, Statistic
+from fiberwalk._types import Floats
+
+# An exact null distribution is shown as this many equally likely values.
+_QUANTILES = 10_000
+_LOG_FLOOR = float(np.log(SMALLEST_PVALUE))
+
+
+class WeightedTally:
+    """Log probabilities of all tables, of those above the observed value, and of those tied."""
+
+    def __init__(self, statistic: Statistic) -> None:
+        self._statistic = statistic
+        self.whole = self._above = self._tied = -np.inf
+        # A coarse copy of the distribution, as values and log weights.
+        self._sketch: list[tuple[Floats, Floats]] = []
+
+    def add(self, values: Floats, logs: Floats) -> None:
+        if np.isnan(values).any():
+            raise RuntimeError("A table's statistic could not be computed, so no p-value can.")
+        gap, tolerance = values - self._statistic.observed, self._statistic.tolerance
+        self._above = np.logaddexp(self._above, _log_total(logs[gap > tolerance]))
+        self._tied = np.logaddexp(self._tied, _log_total(logs[np.abs(gap) <= tolerance]))
+        part = _log_total(logs)
+        self.whole = np.logaddexp(self.whole, part)
+        if part > self.whole - 20:
+            self._sketch.append((values.copy(), logs.copy()))
+        if sum(len(kept) for kept, _ in self._sketch) > 30 * _QUANTILES:
+            values, logs = map(np.concatenate, zip(*self._sketch, strict=True))
+            count = 4 * _QUANTILES
+            weight = np.full(count, _log_total(logs) - np.log(count))
+            self._sketch = [(_evenly(values, logs, count), weight)]
+
+    @property
+    def needed(self) -> float:
+        """The log Poisson probability that must be accurate: the tail's, down to the floor."""
+        return float(max(np.logaddexp(self._above, self._tied), self.whole + _LOG_FLOOR))
+
+    def estimate(self) -> Estimate:
+        above, tied = np.exp([self._above - self.whole, self._tied - self.whole]).tolist()
+        values, logs = map(np.concatenate, zip(*self._sketch, strict=True))
+        order = np.argsort(values)
+        pvalue, mid = np.clip([above + tied, above + tied / 2], SMALLEST_PVALUE, 1).tolist()
+        return Estimate(pvalue, mid, _evenly(values[order], logs[order], _QUANTILES))
+
+
+def _log_total(logs: Floats) -> float:
+    top = logs.max(initial=-np.inf)
+    return float(top + np.log(np.exp(logs - top).sum())) if len(logs) else -np.inf
+
+
+def _evenly(values: Floats, logs: Floats, count: int) -> Floats:
+    mass = np.cumsum(np.exp(logs - logs.max()))
+    return values[np.searchsorted(mass, (np.arange(count) + 0.5) * (mass[-1] / count))]
+
+
+def by_enumeration(fiber: Fiber, statistic: Statistic, budget: float, control: Control) -> Estimate:
+    """Raises OutOfReachError promptly if the cost looks to be over the budget."""
+    tree = Tree.of(fiber, budget)
+    weights = CellTerms(Term.SURPRISE, fiber.expected.ravel())
+    gauge = statistic.gauge(control)
+    # Large counts are beyond the lookup tables, and each of their terms takes a logarithm.
+    leaf_cost = statistic.cost + NODE_COST * (1 if fiber.expected.max() < 10_000 else 8)
+    batch = int(np.clip(2e7 // leaf_cost, 1, statistic.batch))
+    values, logs = np.empty((2, batch))
+
+    def attempt(depth: float) -> tuple[WeightedTally, float]:
+        walker = Enumerator(tree.within(fiber, depth), weights, gauge.scorer)
+        probes = int(np.clip(budget / 1e6, 200, 5000)) if fiber.dof > 1 else 1
+        inner, leaves = walker.estimate(probes, stream(np.random.SeedSequence(0)))
+        if inner * 4 * NODE_COST + leaves * leaf_cost > budget:
+            raise OutOfReachError(TOO_MANY_TABLES)
+        tally = WeightedTally(statistic)
+        with control.bar(None):
+            while not walker.done:
+                count = control.call(batch * leaf_cost, walker.run, values, logs, control.stop)
+                if walker.nodes * NODE_COST > 10 * budget:  # The estimate has a heavy tail.
+                    raise OutOfReachError(TOO_MANY_TABLES)
+                if count:
+                    gauge.finish(values[:count], 0)
+                    tally.add(values[:count], logs[:count])
+                    control.count(count)
+        return tally, tally.needed
+
+    # The observed table is in the tail, so the tail is at least as likely as that table.
+    surprise = CellSum(weights)(fiber.table.ravel())
+    guess = min(surprise, stirling_spread(fiber.expected) - _LOG_FLOOR)
+    return deep_enough(attempt, guess, fiber.table.size).estimate()
+
+
+def by_corner_recursion(
+    pair: Pair, statistic: LikelihoodRatio, budget: float, control: Control
+) -> Estimate:
+    """A likelihood ratio depends only on the larger model's sums, so those are enough."""
+    sums = CornerSums(pair)
+    scorer, cost = Ratio(statistic.refit, control.stop), statistic.refit.cost
+
+    def attempt(depth: float) -> tuple[WeightedTally, float]:
+        vectors, logs = sums.law(depth, budget, cost)
+        values, tally = np.empty(len(logs)), WeightedTally(statistic)
+        control.call(cost * len(logs), scorer.of_sums, vectors, values)
+        if len(logs):
+            tally.add(values, logs)
+        return tally, tally.needed
+
+    guess = stirling_spread(statistic.refit.sums) + min(statistic.observed / 2, -_LOG_FLOOR)
+    return deep_enough(attempt, guess, sums.windows).estimate()

@@ -1,0 +1,53 @@
+"""The two tables of Ogawa and Takemura (2011)."""
+
+from fiberwalk._table.table import Table as _Table
+
+__all__ = ["royal_birthdays", "school_clothing"]
+
+
+def school_clothing() -> _Table:
+    """1,725 children by school (rows) and by the neatness of their clothing (columns).
+
+    From Gilby (1911). The paper tests `ChangePoint([(3, 1), (5, 2)])` on it.
+    """
+    return _Table(
+        [
+            [86, 49, 10, 1],
+            [102, 116, 24, 3],
+            [25, 19, 2, 0],
+            [137, 98, 33, 4],
+            [209, 222, 73, 16],
+            [65, 154, 71, 27],
+            [9, 33, 1, 1],
+            [3, 60, 51, 21],
+        ],
+        [f"No. {school}" for school in range(1, 9)],
+        ["I", "II", "III", "IV & V"],
+    )
+
+
+def royal_birthdays() -> _Table:
+    """82 descendants of Queen Victoria, by month of birth (rows) and of death (columns).
+
+    From Diaconis and Sturmfels (1998). The paper's blocks are the seasons, with December, January
+    and February as winter.
+    """
+    months = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"]
+    return _Table(
+        [
+            [1, 0, 0, 0, 1, 2, 0, 0, 1, 0, 1, 0],
+            [1, 0, 0, 1, 0, 0, 0, 0, 0, 1, 0, 2],
+            [1, 0, 0, 0, 2, 1, 0, 0, 0, 0, 0, 1],
+            [3, 0, 2, 0, 0, 0, 1, 0, 1, 3, 1, 1],
+            [2, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 0],
+            [2, 0, 0, 0, 1, 0, 0, 0, 0, 0, 0, 0],
+            [2, 0, 2, 1, 0, 0, 0, 0, 1, 1, 1, 2],
+            [0, 0, 0, 3, 0, 0, 1, 0, 0, 1, 0, 2],
+            [0, 0, 0, 1, 1, 0, 0, 0, 0, 0, 1, 0],
+            [1, 1, 0, 2, 0, 0, 1, 0, 0, 1, 1, 0],
+            [0, 1, 1, 1, 2, 0, 0, 2, 0, 1, 1, 0],
+            [0, 1, 1, 0, 0, 0, 1, 0, 0, 0, 0, 0],
+        ],
+        months,
+        months,
+    )

@@ -1,0 +1,116 @@
+"""The compiled primitives of a walk on a fiber, for NumPy arrays of any shape.
+
+Each considers `table + step * move`, and checks its arguments. Cython code can inline the same
+functions, unchecked, with `from fiberwalk.kernels cimport apply_move, is_feasible, loglik_delta`.
+"""
+
+from typing import Any as _Any
+
+import numpy as _np
+
+from fiberwalk import _limits, _types
+from fiberwalk._api.options import laid_on as _laid_on
+from fiberwalk._arguments import whole_number as _whole_number
+from fiberwalk._model.base import Model as _Model
+from fiberwalk._native import primitives as _native
+from fiberwalk._table import counts as _counts
+from fiberwalk._table.table import as_table as _as_table
+
+__all__ = ["apply_move", "in_fiber", "is_feasible", "loglik_delta"]
+
+
+def apply_move(table: _Any, move: _Any, step: float = 1) -> None:
+    """Add `step * move` to `table` in place.
+
+    Raises ValueError, and changes nothing, if a count would go negative.
+
+    >>> import numpy as np
+    >>> table = np.array([[3, 1], [2, 4]])
+    >>> apply_move(table, [[1, -1], [-1, 1]])
+    >>> table
+    array([[4, 0],
+           [1, 5]])
+    """
+    if not isinstance(table, _np.ndarray):
+        raise TypeError(
+            f"`table` is changed in place, so it must be a NumPy array, not a "
+            f"{type(table).__name__}. Pass numpy.array(table)."
+        )
+    if not table.flags.writeable:
+        raise ValueError("`table` is changed in place, but it is read-only. Pass a copy.")
+    counts, cells, values, times = _checked(table, move, step)
+    feasible = _native.is_feasible(counts, cells, values, times)
+    _native.apply_move(counts, cells, values, times)
+    result = counts.reshape(table.shape)
+    if not feasible:
+        index = _counts.first_true(result < 0)
+        raise ValueError(
+            f"`move` would leave {result[index]} in {_counts.cell_namer()(index)} of `table`. "
+            "Check `is_feasible` first."
+        )
+    with _np.errstate(over="ignore"):
+        stored = result.astype(table.dtype)
+    if (stored != result).any():
+        raise ValueError(f"`table` has type {table.dtype}, too small for the result. Use int64.")
+    table[...] = stored
+
+
+def is_feasible(table: _Any, move: _Any, step: float = 1) -> bool:
+    """Whether `table + step * move` has no negative count.
+
+    >>> is_feasible([[3, 1], [2, 4]], [[1, -1], [-1, 1]], step=2)
+    False
+    """
+    return _native.is_feasible(*_checked(table, move, step))
+
+
+def loglik_delta(table: _Any, move: _Any, step: float = 1) -> float:
+    """The change in the conditional log-likelihood, -sum(log x!); minus infinity if infeasible.
+
+    It is accurate at any count, and is the log of the Metropolis ratio.
+
+    >>> round(loglik_delta([[3, 1], [2, 4]], [[1, -1], [-1, 1]]), 4)  # log(1 * 2 / (4 * 5))
+    -2.3026
+    """
+    return _native.loglik_delta(*_checked(table, move, step))
+
+
+def in_fiber(table: _Any, observed: _Any, model: _Model) -> bool:
+    """Whether `table` has no negative count, and has the sums that `model` fixes in `observed`.
+
+    >>> from fiberwalk import Independence
+    >>> in_fiber([[4, 0], [1, 5]], [[3, 1], [2, 4]], Independence())
+    True
+    """
+    try:
+        reference = _as_table(observed)
+    except (TypeError, ValueError) as error:
+        raise type(error)(str(error).replace("`table`", "`observed`")) from None
+    design = _laid_on(reference, model)
+    counts = _counts.whole_numbers("table", _counts.as_array("table", table), signed=True)
+    _same_shape("observed", reference.shape, counts.shape)
+    change = counts - reference.counts
+    return not (
+        counts.min() < 0
+        or change.sum(axis=0).any()
+        or change.sum(axis=1).any()
+        or design.sums(change).any()
+        or design.collapse(counts)[~design.allowed].any()
+    )
+
+
+def _same_shape(name: str, shape: tuple[int, ...], table: tuple[int, ...]) -> None:
+    if shape != table:
+        raise ValueError(f"`{name}` has shape {shape}, but `table` has shape {table}. Match them.")
+
+
+def _checked(
+    table: _Any, move: _Any, step: _Any
+) -> tuple[_types.Ints, _types.Ints, _types.Ints, int]:
+    counts = _counts.whole_numbers("table", _counts.as_array("table", table))
+    entries = _counts.whole_numbers("move", _counts.as_array("move", move), signed=True)
+    _same_shape("move", entries.shape, counts.shape)
+    most = _limits.MAX_TOTAL // max(int(_np.abs(entries).max(initial=0)), 1)
+    times = _whole_number("step", step, -most, most)
+    cells = _np.flatnonzero(entries)
+    return counts.ravel(), cells, entries.ravel()[cells], times

@@ -1,0 +1,32 @@
+import os
+
+import pytest
+
+from fiberwalk._basis import four_ti_two
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item, call):
+    return _no_skips_in_ci((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report(collector):
+    return _no_skips_in_ci((yield))
+
+
+def _no_skips_in_ci(report):
+    if report.skipped and os.environ.get("CI"):
+        report.outcome, report.longrepr = "failed", f"CI allows no skip: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(params=["with 4ti2", "without 4ti2"])
+def either_4ti2(request, monkeypatch, tmp_path):
+    """Runs a test twice. True when 4ti2 is on the PATH."""
+    if request.param == "without 4ti2":
+        monkeypatch.setenv("PATH", str(tmp_path))
+        return False
+    if four_ti_two.find_program() is None:
+        pytest.skip("4ti2 is not installed")
+    return True
