@@ -1,0 +1,60 @@
+"""Both examples of the paper, beside its figures."""
+
+from collections.abc import Iterator
+
+import fiberwalk as fw
+
+_SEASONS = ["winter"] * 2 + ["spring"] * 3 + ["summer"] * 3 + ["autumn"] * 3 + ["winter"]
+_SEED = 2011
+
+
+def demo_lines() -> Iterator[str]:
+    """Lines come as soon as they are known, so that the first example shows during the second."""
+    yield "The two examples of Ogawa and Takemura (2011), on the paper's Metropolis chain"
+    yield ""
+    yield "1. School and clothing: 1,725 children in an 8 x 4 table"
+    yield "   The change point model with corners 3x1 and 5x2"
+    model = fw.ChangePoint([(3, 1), (5, 2)])
+    first = fw.conditional_test(
+        fw.datasets.school_clothing(), model, method="metropolis", rng=_SEED
+    )
+    yield from _comparison(first, "Pearson statistic", "154", "19", "essentially zero")
+    yield _chains(first)
+
+    yield ""
+    yield "2. Royal birthdays: 82 people by month of birth and of death, 12 x 12"
+    yield "   One effect for all four seasons, against an effect for each"
+    table = fw.datasets.royal_birthdays()
+    common, separate = fw.CommonBlockDiagonal(_SEASONS), fw.BlockDiagonal(_SEASONS)
+    second = fw.conditional_test(table, common, against=separate, method="metropolis", rng=_SEED)
+    yield from _comparison(second, "likelihood ratio", "3.07", "3", "0.43")
+    exact = fw.conditional_test(table, common, against=separate, method="exact")
+    yield _row("p-value, exact", f"{exact.pvalue:.4f}")
+    yield _chains(second)
+    yield ""
+    yield "For a table of your own, see: fiberwalk test --help"
+
+
+def _comparison(result: "fw.Result", name: str, statistic: str, dof: str, p: str) -> Iterator[str]:
+    bound = result.pvalue_bound
+    pvalue = f"< {bound:.1e}" if bound else f"{result.pvalue:.4f} +/- {result.stderr:.4f}"
+    yield ""
+    yield _row("", "fiberwalk", "the paper")
+    yield _row(
+        name,
+        f"{result.statistic:.2f} on {result.dof} degrees of freedom",
+        f"{statistic} on {dof}",
+    )
+    yield _row("p-value, sampled", pvalue, p)
+    yield _row("p-value, chi-square", f"{result.asymptotic_pvalue:.4g}")
+
+
+def _chains(result: "fw.Result") -> str:
+    return _row(
+        "chains",
+        f"{result.n_samples:,} tables, {result.ess:,.0f} effective, R-hat {result.rhat:.3f}",
+    )
+
+
+def _row(name: str, ours: str, theirs: str = "") -> str:
+    return f"   {name:<22}{ours:<35}{theirs}".rstrip()
