@@ -11,6 +11,8 @@ from fiberwalk._basis.basis import MarkovBasis
 from fiberwalk._basis.groebner import GroebnerBasis, groebner_basis
 from fiberwalk._basis.markov import markov_basis
 from fiberwalk._basis.one_subtable import basic_moves_suffice
+from fiberwalk._files.messages import TableFileError, TableNotice
+from fiberwalk._files.read import read_blocks, read_table
 from fiberwalk._model.base import Model
 from fiberwalk._model.blocks import BlockDiagonal, CommonBlockDiagonal, GeneralBlockDiagonal
 from fiberwalk._model.models import (
@@ -47,6 +49,8 @@ __all__ = [
     "ScanResult",
     "Subtables",
     "Table",
+    "TableFileError",
+    "TableNotice",
     "Walk",
     "basic_moves_suffice",
     "conditional_test",
@@ -57,6 +61,8 @@ __all__ = [
     "kernels",
     "markov_basis",
     "metropolis",
+    "read_blocks",
+    "read_table",
     "sample",
     "scan_change_point",
 ]

@@ -1,0 +1,157 @@
+"""Cells to counts: thousands marks, missing values and empty cells."""
+
+import re
+from decimal import Decimal
+
+import numpy as np
+
+from fiberwalk._files.cells import DASH, MISSING, NUMBER, SPELLINGS, TEXT
+from fiberwalk._files.grid import Grid, first_cell
+from fiberwalk._files.messages import TableFileError, plural, quote
+from fiberwalk._files.options import Options
+from fiberwalk._limits import MAX_TOTAL
+from fiberwalk._types import Ints, Mask
+
+
+def read_counts(cells: Grid, options: Options, notices: list[str]) -> Ints:
+    """The counts in a grid that should hold nothing else. Cells without a number give 0."""
+    if (cells.kinds == TEXT).any():
+        raise not_a_count(cells, *first_cell(cells.kinds == TEXT))
+    used = np.zeros(len(cells.words), bool)
+    used[cells.codes] = True
+    values = np.zeros(len(used), np.int64)
+    spelt: dict[int, str] = {}
+    for code in np.flatnonzero(used & (cells.word_kinds == NUMBER)).tolist():
+        word = cells.words[code]
+        if word.isdecimal() and len(word) < 12:
+            values[code] = int(word)
+        else:
+            spelt[code] = word
+    if spelt:
+        plain = values[values > 0]
+        only_small = bool(plain.size and plain.max() < 1000)
+        mark = options.thousands or _thousands_mark(cells, spelt, only_small, notices)
+        for code, word in spelt.items():
+            values[code] = _value(cells, code, "," if word in cells.fractions else mark)
+        _notice_rounding(cells, spelt, notices)
+    return values[cells.codes]
+
+
+def not_a_count(cells: Grid, i: int, j: int) -> TableFileError:
+    if re.search(r"\+/-|±|\d ?%", cells.text(i, j)):
+        remedy = (
+            "Remove margins of error and percentages, and leave one header with one column of "
+            "counts for each category."
+        )
+    elif i == len(cells) - 1:
+        remedy = f"Correct it, or if the {cells.unit} is a footnote, use `skip_bottom=1`."
+    else:
+        remedy = (
+            "Correct it, or leave only one header, the labels and the counts. `skip_top=N` and "
+            f"`skip_bottom=N` leave out {cells.unit}s."
+        )
+    return cells.error(i, j, f"has {quote(cells.text(i, j))}, which is not a count. {remedy}")
+
+
+def structural_zeros(cells: Grid, options: Options, notices: list[str]) -> Mask:
+    """The cells marked as impossible. Refuses empty cells unless the caller has explained them."""
+    zeros = cells.kinds == MISSING
+    if zeros.any():
+        i, j = first_cell(zeros)
+        notices.append(
+            f"Took {plural(int(zeros.sum()), 'cell')} marked {quote(cells.text(i, j))} as "
+            f"structural zeros, which cannot occur; the first is at {cells.place(i, j)}. Write 0 "
+            "where a count was possible but none was seen."
+        )
+    gaps = cells.kinds <= DASH
+    if options.empty is None and gaps.any():
+        i, j = first_cell(gaps)
+        found = f"has only {quote(cells.text(i, j))}" if cells.text(i, j) else "is empty"
+        footnote = i == len(cells) - 1 and gaps[i].all()
+        raise cells.error(
+            i,
+            j,
+            f'{found}. Use `empty="zero"` if nothing was seen in such cells, or '
+            '`empty="structural"` if they cannot occur.'
+            + (f" If the {cells.unit} is a footnote, use `skip_bottom=1`." if footnote else ""),
+        )
+    return zeros | gaps if options.empty == "structural" else zeros
+
+
+def _find(cells: Grid, code: int) -> tuple[int, int]:
+    return first_cell(cells.codes == code)
+
+
+def _thousands_mark(
+    cells: Grid, spelt: dict[int, str], only_small: bool, notices: list[str]
+) -> str:
+    """Which of comma and point groups thousands. The other is then the decimal mark.
+
+    `only_small` says that there are numbers without any mark, and that none of them needs one.
+    """
+    proofs: dict[str, int] = {}
+    doubtful = None
+    for code, word in spelt.items():
+        if word in cells.fractions:
+            continue
+        marks = [mark for mark, spelling in SPELLINGS.items() if spelling.fullmatch(word)]
+        if len(marks) == 1:
+            proofs.setdefault(marks[0], code)
+        elif doubtful is None and ("," in word or "." in word):
+            doubtful = code
+    if len(proofs) == 2:
+        first, second = sorted(proofs.values())
+        raise cells.error(
+            *_find(cells, second),
+            f"has {quote(spelt[second])}, but {cells.place(*_find(cells, first))} has "
+            f"{quote(spelt[first])}, with another decimal mark. Write all counts in one way.",
+        )
+    if proofs or doubtful is None:
+        return next(iter(proofs), ",")
+    word, where = spelt[doubtful], _find(cells, doubtful)
+    mark, other = ",." if "," in word else ".,"
+    # Where decimals have a comma, files have semicolons; and fixed decimals would show everywhere.
+    commas_only = not any("." in text for text in spelt.values())
+    if commas_only and (cells.delimiter == "," or (cells.delimiter != ";" and only_small)):
+        notices.append(
+            f"Read commas as thousands marks, so {quote(word)} at {cells.place(*where)} is "
+            f'{word.replace(",", "")}. If they are decimal marks, use `thousands="."`.'
+        )
+        return ","
+    raise cells.error(
+        *where,
+        f"has {quote(word)}, which could be {word.replace(mark, '')} or a number with three "
+        f'decimals. Use `thousands="{mark}"` for the first reading, or `thousands="{other}"` for '
+        "the second.",
+    )
+
+
+def _value(cells: Grid, code: int, mark: str) -> int:
+    word = cells.words[code]
+    parts = SPELLINGS[mark].fullmatch(word)
+    if parts is None:
+        problem = f'does not fit `thousands="{mark}"`. Correct the cell or the option'
+    else:
+        whole = re.sub(r"\D", "", parts["whole"])
+        value = Decimal(f"0{whole}.{parts['fraction'] or 0}e{parts['exponent'] or 0}")
+        if value and parts["sign"] not in ("", "+"):
+            problem = "is negative. Give counts, not differences or codes"
+        elif value > MAX_TOTAL:
+            problem = f"is above the limit of {MAX_TOTAL:,}. Check that these are counts"
+        elif value != int(value):
+            problem = "is not a whole number. Give counts, not rates or weights"
+        else:
+            return int(value)
+    raise cells.error(*_find(cells, code), f"has {quote(word)}, which {problem}.")
+
+
+def _notice_rounding(cells: Grid, spelt: dict[int, str], notices: list[str]) -> None:
+    """Spreadsheets save what they show, as in 1.23E+08. R's 1e+05 is exact."""
+    for code, word in spelt.items():
+        parts = re.fullmatch(r"\d[.,](\d+)E\+(\d+)", word)
+        if parts and len(parts[1]) < int(parts[2]):
+            notices.append(
+                f"Read {quote(word)} at {cells.place(*_find(cells, code))} as exact, though a "
+                "spreadsheet may have rounded it. Save the counts with all their digits."
+            )
+            return
