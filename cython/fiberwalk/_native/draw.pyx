@@ -11,7 +11,6 @@ from fiberwalk._native.drawing cimport (
     FW_DONE,
     FW_INCONSISTENT,
     FW_STOPPED,
-    FW_URN_BLOCK,
     fw_best_path,
     fw_cores,
     fw_corners,
@@ -278,7 +277,7 @@ cdef class Drawer:
         r.segment_left = self.per_lane(len(plan.segment_start))
         r.class_left, r.core_left = self.per_lane(r.cols.classes), self.per_lane(r.cols.classes)
         if plan.has_urns:
-            r.urns = <int16_t*>self.memory.allocate(2 * (r.cols.size + FW_URN_BLOCK) * self.lanes)
+            r.urns = <int16_t*>self.memory.allocate(4 * r.cols.size * self.lanes)
         if statistic.term == NULL:
             # An odd number of cache lines, or the lanes would compete for a few cache sets.
             r.table_stride = (self.scorer.cells + 7) // 8 * 8 | 8

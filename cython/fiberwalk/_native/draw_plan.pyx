@@ -7,7 +7,7 @@ speed: every choice draws from the same law.
 from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int64_t
 
-from fiberwalk._native.drawing cimport FW_LANES, FW_URN_COLUMNS, FW_URN_ITEMS
+from fiberwalk._native.drawing cimport FW_LANES, FW_URN_COLUMNS, FW_URN_ITEMS, fw_urn_groups
 from fiberwalk._native.scorers cimport Term
 
 import numpy as np
@@ -48,13 +48,19 @@ cdef class Side:
 cdef inline double variate_cost(double mean) noexcept nogil:
     if mean == 0:
         return 1
-    return min(2 + 0.4 * (mean + 2.6 * sqrt(mean) + 0.5), 10)
+    return min(3 + 0.7 * (mean + 2.6 * sqrt(mean) + 0.5), 15)
 
 
-cdef inline double urn_cost(double mean, double share, int64_t columns) noexcept nogil:
+cdef inline double deal_cost(double mean, double share, double piles) noexcept nogil:
     """A row takes `mean` items from an urn with this share of all. Lanes wait for the longest."""
     cdef double rounds = mean + 2.1 * sqrt(mean * (1 - share))
-    return rounds * (0.2 + 0.015 * columns) + 0.1 * columns + 1
+    return rounds * (0.25 + 0.02 * piles) + 0.05 * piles + 0.7
+
+
+cdef inline double urn_cost(double mean, double share, int columns) noexcept nogil:
+    cdef double groups = fw_urn_groups(columns)
+    cdef double cost = groups * deal_cost(mean / groups, share / groups, columns / groups)
+    return cost + deal_cost(mean, share, groups + 5) if groups > 1 else cost
 
 
 cdef class Plan:
@@ -86,7 +92,7 @@ cdef class Plan:
         # Each lane keeps a number for each column, so a long side should be the rows.
         self.transposed = cols.size > max(rows.size, 256)
         self.rows, self.cols = (cols, rows) if self.transposed else (rows, cols)
-        lane_bytes += 26 * self.cols.size + (8 * cells if term is None else 0)
+        lane_bytes += 28 * self.cols.size + (8 * cells if term is None else 0)
         self.lanes = self.count_lanes(lane_bytes, width)
         if self.lanes < width:
             width = 1
@@ -120,7 +126,7 @@ cdef class Plan:
     cdef double cut(self, bint urns, bint forced):
         """Sorts each class's columns by their sums, and cuts them into the cheapest segments."""
         cdef const int64_t[::1] start = self.cols.start, class_sums = self.cols.class_sums
-        cdef int64_t l, j, first, items, size = self.cols.size, count = 0
+        cdef int64_t k, j, first, items, size = self.cols.size, count = 0
         cdef double mean, cost, rows = self.rows.size, total = max(self.cols.total, 1)
         classes = np.repeat(np.arange(self.cols.classes), np.diff(self.cols.start))
         self.order = np.lexsort((self.cols.sums, classes))
@@ -130,25 +136,25 @@ cdef class Plan:
         cdef int64_t[::1] end = np.empty(size, np.int64)
         cdef int64_t[::1] segment_start = np.empty(size + 1, np.int64)
         cdef int64_t[::1] class_start = np.empty(self.cols.classes + 1, np.int64)
-        for l in reversed(range(self.cols.classes)):
-            for first in reversed(range(start[l], start[l + 1])):
+        for k in reversed(range(self.cols.classes)):
+            for first in reversed(range(start[k], start[k + 1])):
                 best[first], items = INFINITY, 0
-                for j in range(first + 1, min(start[l + 1], first + FW_URN_COLUMNS) + 1):
+                for j in range(first + 1, min(start[k + 1], first + FW_URN_COLUMNS) + 1):
                     items += sums[j - 1]
                     if j > first + 1 and (not urns or items > FW_URN_ITEMS):
                         break
                     mean = items / rows
-                    cost = best[j] + (variate_cost(mean) if j < start[l + 1] else 0.3)
+                    cost = best[j] + (variate_cost(mean) if j < start[k + 1] else 0.3)
                     if j > first + 1:
-                        cost += urn_cost(mean, items / total, j - first)
+                        cost += urn_cost(mean, items / total, <int>(j - first))
                     if cost < best[first] or forced:
                         best[first], end[first] = cost, j
         cost = best[0] * rows
-        for l in range(self.cols.classes):
-            if l:
-                cost += variate_cost(class_sums[l - 1] / rows) * (rows - self.rows.classes)
-            class_start[l], first = count, start[l]
-            while first < start[l + 1]:
+        for k in range(self.cols.classes):
+            if k:
+                cost += variate_cost(class_sums[k - 1] / rows) * (rows - self.rows.classes)
+            class_start[k], first = count, start[k]
+            while first < start[k + 1]:
                 segment_start[count], first = first, end[first]
                 count += 1
         segment_start[count], class_start[self.cols.classes] = size, count

@@ -8,7 +8,7 @@ from fiberwalk._native.common cimport fw_rng
 cdef extern from "lanes.h" nogil:
     enum:
         FW_DONE, FW_STOPPED, FW_INCONSISTENT
-        FW_LANES, FW_URN_ITEMS, FW_URN_COLUMNS, FW_URN_BLOCK
+        FW_LANES, FW_URN_ITEMS, FW_URN_COLUMNS
 
     ctypedef struct fw_side:
         int64_t size, classes
@@ -76,6 +76,7 @@ cdef extern from "lanes.h" nogil:
 
     bint fw_fill_guide(const double* cdf, int64_t size, int32_t* guide)
     void fw_seed(fw_work* work, fw_rng rng)
+    int fw_urn_groups(int columns)
     int fw_best_path()
     const fw_path* fw_get_path(int path)
 

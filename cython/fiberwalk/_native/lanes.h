@@ -21,10 +21,18 @@
 
 enum { FW_SCALAR, FW_AVX2, FW_AVX512 };
 
-#define FW_LANES 128       /* The most in a batch. More would overflow the first-level cache. */
+#define FW_LANES 256       /* The most in a batch. More would overflow the first-level cache. */
 #define FW_URN_ITEMS 32767 /* An urn counts in 16 bits. */
-#define FW_URN_COLUMNS 128
-#define FW_URN_BLOCK 4 /* Columns updated together. Arrays of columns have this much to spare. */
+#define FW_URN_PILES 16    /* The most columns in a group, and the most groups in an urn. */
+#define FW_URN_COLUMNS (FW_URN_PILES * FW_URN_PILES)
+
+/* Into how many groups an urn's columns are cut. Group g has (columns + g) / groups of them. */
+static inline int fw_urn_groups(int columns) {
+    int groups = 1;
+    while (groups * FW_URN_PILES < columns || (columns > 16 && 3 * groups * groups < 2 * columns))
+        groups++;
+    return groups;
+}
 
 /* One number for each lane. The padding keeps neighbours apart in the cache. */
 typedef double fw_row[FW_LANES + 8];
@@ -35,7 +43,7 @@ typedef struct {
     fw_row few, many, rest, mode, centre, width, lane, variate, trial, level, log_level;
     fw_row row_need, row_pool, need, pool, count, part, sum, lost, memo;
     fw_row alpha, beta, delta, open_rows, open_cols;
-    int16_t dealt[FW_URN_COLUMNS][FW_LANES + 32];
+    int16_t shares[(FW_URN_PILES + 1) * FW_LANES], dealt[(FW_URN_PILES + 1) * FW_LANES];
     int64_t node[FW_LANES];
     fw_rng rng;
 } fw_work;
@@ -52,7 +60,7 @@ typedef struct {
     int64_t lanes;
     /* What is left of each segment, of each column class, and of the core's present row. */
     double *segment_left, *class_left, *core_left;
-    int16_t *urns; /* [vector][column][element], cumulative within a segment */
+    int16_t *urns; /* two for each column and lane */
     int64_t *tables, table_stride;
 } fw_refinement;
 

@@ -4,6 +4,7 @@
 
 typedef __m256d vec;
 typedef __m256d mask;
+typedef __m256i flags;
 
 #include "streams.h"
 
@@ -43,8 +44,9 @@ KERNEL vec v_lookup(const double *table, int size, vec index) {
     return _mm256_i32gather_pd(table, _mm256_cvttpd_epi32(index), 8);
 }
 
-KERNEL vec v_from_shorts(const int16_t *from) {
-    return _mm256_cvtepi32_pd(_mm_cvtepi16_epi32(_mm_loadl_epi64((const __m128i *)from)));
+KERNEL vec v_from_shorts(const shorts *from, int quarter) {
+    __m128i part = _mm_loadl_epi64((const __m128i *)((const char *)from + 8 * quarter));
+    return _mm256_cvtepi32_pd(_mm_cvtepi16_epi32(part));
 }
 
 KERNEL shorts s_from_doubles(const double *from) {
@@ -58,8 +60,15 @@ KERNEL shorts s_high(shorts a, shorts b) {
     return (shorts)_mm256_mulhi_epu16((__m256i)a, (__m256i)b);
 }
 
-KERNEL int s_any(shorts a) { return !_mm256_testz_si256((__m256i)a, (__m256i)a); }
+KERNEL shorts s_saturate(shorts a, shorts b) {
+    return (shorts)_mm256_adds_epu16((__m256i)a, (__m256i)b);
+}
 
-KERNEL shorts s_drop(shorts a, shorts b) {
-    return a + (shorts)_mm256_cmpgt_epi16((__m256i)a, (__m256i)b);
+KERNEL flags s_equal(shorts a, shorts b) { return _mm256_cmpeq_epi16((__m256i)a, (__m256i)b); }
+KERNEL flags s_above(shorts a, shorts b) { return _mm256_cmpgt_epi16((__m256i)a, (__m256i)b); }
+KERNEL int s_any(flags f) { return _mm256_movemask_epi8(f) != 0; }
+KERNEL shorts s_lower(shorts a, flags f) { return a + (shorts)f; }
+
+KERNEL shorts s_select(flags f, shorts yes, shorts no) {
+    return (shorts)_mm256_blendv_epi8((__m256i)no, (__m256i)yes, f);
 }

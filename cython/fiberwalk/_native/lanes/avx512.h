@@ -4,6 +4,7 @@
 
 typedef __m512d vec;
 typedef __mmask8 mask;
+typedef __mmask32 flags;
 
 #include "streams.h"
 
@@ -33,8 +34,9 @@ KERNEL vec v_lookup(const double *table, int size, vec index) {
     return _mm512_permutex2var_pd(_mm512_load_pd(table), place, _mm512_load_pd(table + 8));
 }
 
-KERNEL vec v_from_shorts(const int16_t *from) {
-    return _mm512_cvtepi64_pd(_mm512_cvtepi16_epi64(_mm_load_si128((const __m128i *)from)));
+KERNEL vec v_from_shorts(const shorts *from, int quarter) {
+    __m128i part = _mm_load_si128((const __m128i *)from + quarter);
+    return _mm512_cvtepi64_pd(_mm512_cvtepi16_epi64(part));
 }
 
 KERNEL shorts s_from_doubles(const double *from) {
@@ -51,9 +53,18 @@ KERNEL shorts s_high(shorts a, shorts b) {
     return (shorts)_mm512_mulhi_epu16((__m512i)a, (__m512i)b);
 }
 
-KERNEL int s_any(shorts a) { return _mm512_test_epi32_mask((__m512i)a, (__m512i)a) != 0; }
+KERNEL shorts s_saturate(shorts a, shorts b) {
+    return (shorts)_mm512_adds_epu16((__m512i)a, (__m512i)b);
+}
 
-KERNEL shorts s_drop(shorts a, shorts b) {
-    __mmask32 above = _mm512_cmpgt_epi16_mask((__m512i)a, (__m512i)b);
-    return (shorts)_mm512_mask_add_epi16((__m512i)a, above, (__m512i)a, _mm512_set1_epi16(-1));
+KERNEL flags s_equal(shorts a, shorts b) { return _mm512_cmpeq_epi16_mask((__m512i)a, (__m512i)b); }
+KERNEL flags s_above(shorts a, shorts b) { return _mm512_cmpgt_epi16_mask((__m512i)a, (__m512i)b); }
+KERNEL int s_any(flags f) { return f != 0; }
+
+KERNEL shorts s_lower(shorts a, flags f) {
+    return (shorts)_mm512_mask_add_epi16((__m512i)a, f, (__m512i)a, _mm512_set1_epi16(-1));
+}
+
+KERNEL shorts s_select(flags f, shorts yes, shorts no) {
+    return (shorts)_mm512_mask_blend_epi16(f, (__m512i)no, (__m512i)yes);
 }

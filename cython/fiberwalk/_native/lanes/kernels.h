@@ -2,6 +2,7 @@
 #include "variates.h"
 
 #include "cores.h"
+#include "record.h"
 #if WIDTH > 1
 #include "urn.h"
 #endif

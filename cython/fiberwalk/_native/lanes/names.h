@@ -8,10 +8,12 @@
 /* Loops over the first `lanes` lanes, and names the vector of an array that begins at lane t. */
 #define EACH_VECTOR(t) for (int t = 0; t < lanes; t += WIDTH)
 #define AT(array, t) (*(vec *)((array) + (t)))
+#define UNROLLED _Pragma("GCC unroll 16")
 
 #define vec FW(vec)                          /* WIDTH doubles, with the arithmetic operators */
 #define mask FW(mask)                        /* the outcome of v_less */
 #define shorts FW(shorts)                    /* 4 * WIDTH unsigned 16-bit integers */
+#define flags FW(flags)                      /* the outcome of comparing shorts */
 #define generator FW(generator)              /* WIDTH random streams, held in registers */
 #define v_all FW(v_all)
 #define v_min FW(v_min)
@@ -29,19 +31,25 @@
 #define v_open FW(v_open)                    /* loads the streams */
 #define v_close FW(v_close)                  /* stores them */
 #define v_random FW(v_random)                /* uniform on [1, 2) */
-#define v_from_shorts FW(v_from_shorts)
+#define v_from_shorts FW(v_from_shorts)      /* one quarter of them */
 #define s_from_doubles FW(s_from_doubles)
 #define s_random FW(s_random)
 #define s_high FW(s_high)                    /* the high half of a product */
 #define s_any FW(s_any)
-#define s_drop FW(s_drop)                    /* subtracts 1 where the second is the smaller */
+#define s_saturate FW(s_saturate)            /* a sum that stops at 0xffff */
+#define s_equal FW(s_equal)
+#define s_above FW(s_above)                  /* for numbers below 2^15 */
+#define s_select FW(s_select)
+#define s_lower FW(s_lower)                  /* subtracts 1 where the flag is set */
 #else
 #undef FW
 #undef EACH_VECTOR
 #undef AT
+#undef UNROLLED
 #undef vec
 #undef mask
 #undef shorts
+#undef flags
 #undef generator
 #undef v_all
 #undef v_min
@@ -64,5 +72,9 @@
 #undef s_random
 #undef s_high
 #undef s_any
-#undef s_drop
+#undef s_saturate
+#undef s_equal
+#undef s_above
+#undef s_select
+#undef s_lower
 #endif

@@ -3,99 +3,14 @@
  * A row takes its share of each cell in its row of the core, and then draws that many items from
  * what is left of the column class. Only what is left is stored, never the rows above. */
 
-/* Adds a cell's term for a statistic other than Pearson's. Lanes mostly share a few counts, so each
- * count's term is computed once. */
-KERNEL void FW(add_terms)(fw_work *work, const fw_statistic *statistic, int lanes, int64_t cell,
-                          const double *counts) {
-    vec low = AT(counts, 0), high = low;
-    EACH_VECTOR(t) {
-        low = v_min(low, AT(counts, t));
-        high = v_max(high, AT(counts, t));
-    }
-    double least = -FW(largest)(-low), span = FW(largest)(high) - least + 1;
-    if (span > lanes) {
-        for (int t = 0; t < lanes; t++)
-            work->part[t] += statistic->term(statistic->terms, cell, (int64_t)counts[t]);
-        return;
-    }
-    for (int k = 0; k < (int)span; k++)
-        work->memo[k] = statistic->term(statistic->terms, cell, (int64_t)least + k);
-    EACH_VECTOR(t) AT(work->part, t) += v_lookup(work->memo, (int)span, AT(counts, t) - least);
-}
-
-/* Puts one cell's counts into the statistics or the tables. */
-KERNEL void FW(record)(fw_work *work, const fw_refinement *plan, int lanes, int64_t cell,
-                       const double *counts) {
-    const fw_statistic *statistic = &plan->statistic;
-    if (statistic->inverse) {
-        double expected = statistic->expected[cell], inverse = statistic->inverse[cell];
-        EACH_VECTOR(t) {
-            vec gap = AT(counts, t) - expected;
-            AT(work->part, t) += gap * gap * inverse;
-        }
-    } else if (statistic->term) {
-        FW(add_terms)(work, statistic, lanes, cell, counts);
-    } else {
-        int64_t *place = plan->tables + cell, stride = plan->table_stride;
-        for (int t = 0; t < lanes; t++) place[t * stride] = (int64_t)counts[t];
-    }
-}
-
-/* Moves the partial sums into the totals, as fw_add does. */
-KERNEL void FW(carry)(fw_work *work, int lanes) {
-    EACH_VECTOR(t) {
-        vec part = AT(work->part, t) + AT(work->lost, t), next = AT(work->sum, t) + part;
-        AT(work->lost, t) = part - (next - AT(work->sum, t));
-        AT(work->sum, t) = next;
-        AT(work->part, t) = v_all(0);
-    }
-}
-
-#if WIDTH > 1
-/* The urns of the lanes from t, at a column. */
-KERNEL shorts *FW(urn)(const fw_refinement *plan, int t, int64_t column) {
-    return (shorts *)(plan->urns + t * (plan->cols.size + FW_URN_BLOCK)) + column;
-}
-
-/* Draws and records the cells of one row in one urn. */
-KERNEL void FW(draw_urn)(fw_work *work, const fw_refinement *plan, int lanes, int64_t row_offset,
-                         int64_t first, int columns, const double *need) {
-    const fw_statistic *statistic = &plan->statistic;
-    const int64_t *offsets = plan->col_offset + first;
-    for (int t = 0; t < lanes; t += 4 * WIDTH) {
-        FW(deal)(work, FW(urn)(plan, t, first), columns, need ? need + t : NULL, t);
-        if (!statistic->inverse) continue;
-        vec parts[4] = {{0}};
-        for (int j = 0; j < columns; j++) {
-            int64_t cell = row_offset + offsets[j];
-            for (int k = 0; k < 4; k++) {
-                vec gap = v_from_shorts(work->dealt[j] + t + k * WIDTH) - statistic->expected[cell];
-                parts[k] += gap * gap * statistic->inverse[cell];
-            }
-        }
-        for (int k = 0; k < 4; k++) AT(work->part, t + k * WIDTH) += parts[k];
-    }
-    if (statistic->inverse) return;
-    for (int j = 0; j < columns; j++) {
-        EACH_VECTOR(t) AT(work->count, t) = v_from_shorts(work->dealt[j] + t);
-        FW(record)(work, plan, lanes, row_offset + offsets[j], work->count);
-        if (j % 32 == 31) FW(carry)(work, lanes);
-    }
-}
-#endif
-
 /* Puts every item back into its column. */
 KERNEL void FW(restock)(const fw_refinement *plan, int lanes) {
     for (int64_t s = 0; s < plan->class_start[plan->cols.classes]; s++) {
         int64_t sum = 0, first = plan->segment_start[s], end = plan->segment_start[s + 1];
-        for (int64_t j = first; j < end; j++) {
-            sum += plan->cols.sums[j];
+        for (int64_t j = first; j < end; j++) sum += plan->cols.sums[j];
 #if WIDTH > 1
-            if (end - first > 1)
-                for (int t = 0; t < lanes; t += 4 * WIDTH)
-                    *FW(urn)(plan, t, j) = (shorts){0} + (uint16_t)sum;
+        if (end - first > 1) FW(fill_urn)(plan, lanes, first, (int)(end - first));
 #endif
-        }
         FW(fill)(plan->segment_left + s * plan->lanes, lanes, sum);
     }
     for (int64_t l = 0; l < plan->cols.classes; l++)

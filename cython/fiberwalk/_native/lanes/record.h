@@ -1,0 +1,49 @@
+/* Puts the counts of a cell into each lane's statistic or table. Included once for each path. */
+
+/* Adds a cell's term for a statistic other than Pearson's. Lanes mostly share a few counts, so each
+ * count's term is computed once. */
+KERNEL void FW(add_terms)(fw_work *work, const fw_statistic *statistic, int lanes, int64_t cell,
+                          const double *counts) {
+    vec low = AT(counts, 0), high = low;
+    EACH_VECTOR(t) {
+        low = v_min(low, AT(counts, t));
+        high = v_max(high, AT(counts, t));
+    }
+    double least = -FW(largest)(-low), span = FW(largest)(high) - least + 1;
+    if (span > lanes) {
+        for (int t = 0; t < lanes; t++)
+            work->part[t] += statistic->term(statistic->terms, cell, (int64_t)counts[t]);
+        return;
+    }
+    for (int k = 0; k < (int)span; k++)
+        work->memo[k] = statistic->term(statistic->terms, cell, (int64_t)least + k);
+    EACH_VECTOR(t) AT(work->part, t) += v_lookup(work->memo, (int)span, AT(counts, t) - least);
+}
+
+/* Puts one cell's counts into the statistics or the tables. */
+KERNEL void FW(record)(fw_work *work, const fw_refinement *plan, int lanes, int64_t cell,
+                       const double *counts) {
+    const fw_statistic *statistic = &plan->statistic;
+    if (statistic->inverse) {
+        double expected = statistic->expected[cell], inverse = statistic->inverse[cell];
+        EACH_VECTOR(t) {
+            vec gap = AT(counts, t) - expected;
+            AT(work->part, t) += gap * gap * inverse;
+        }
+    } else if (statistic->term) {
+        FW(add_terms)(work, statistic, lanes, cell, counts);
+    } else {
+        int64_t *place = plan->tables + cell, stride = plan->table_stride;
+        for (int t = 0; t < lanes; t++) place[t * stride] = (int64_t)counts[t];
+    }
+}
+
+/* Moves the partial sums into the totals, as fw_add does. */
+KERNEL void FW(carry)(fw_work *work, int lanes) {
+    EACH_VECTOR(t) {
+        vec part = AT(work->part, t) + AT(work->lost, t), next = AT(work->sum, t) + part;
+        AT(work->lost, t) = part - (next - AT(work->sum, t));
+        AT(work->sum, t) = next;
+        AT(work->part, t) = v_all(0);
+    }
+}
