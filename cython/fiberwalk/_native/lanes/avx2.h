@@ -1,6 +1,8 @@
 /* The primitives of names.h with AVX2 and FMA. */
 #define WIDTH 4
-#define KERNEL static inline __attribute__((target("avx2,fma,popcnt")))
+#define TARGET target("avx2,fma,popcnt")
+#define KERNEL static inline __attribute__((TARGET))
+#define STAGE static __attribute__((noinline, TARGET))
 
 typedef __m256d vec;
 typedef __m256d mask;

@@ -1,6 +1,8 @@
 /* The primitives of names.h with AVX-512 F, DQ and BW. */
 #define WIDTH 8
-#define KERNEL static inline __attribute__((target("avx512f,avx512dq,avx512bw,avx2,fma,popcnt")))
+#define TARGET target("avx512f,avx512dq,avx512bw,avx2,fma,popcnt")
+#define KERNEL static inline __attribute__((TARGET))
+#define STAGE static __attribute__((noinline, TARGET))
 
 typedef __m512d vec;
 typedef __mmask8 mask;
@@ -34,19 +36,26 @@ KERNEL vec v_lookup(const double *table, int size, vec index) {
     return _mm512_permutex2var_pd(_mm512_load_pd(table), place, _mm512_load_pd(table + 8));
 }
 
+/* Each 64-bit element holds one lane of each quarter, so that a shift brings a quarter down. */
+KERNEL FW(words) FW(quarter)(const shorts *from, int quarter) {
+    return (FW(words))*from >> (16 * quarter);
+}
+
 KERNEL vec v_from_shorts(const shorts *from, int quarter) {
-    __m128i part = _mm_load_si128((const __m128i *)from + quarter);
-    return _mm512_cvtepi64_pd(_mm512_cvtepi16_epi64(part));
+    return _mm512_cvtepi64_pd((__m512i)(FW(quarter)(from, quarter) & 0xffff));
 }
 
 KERNEL shorts s_from_doubles(const double *from) {
-    __m256i half[2];
-    for (int k = 0; k < 2; k++) {
-        __m512i low = _mm512_castsi256_si512(_mm512_cvttpd_epi32(_mm512_load_pd(from + 16 * k)));
-        __m256i high = _mm512_cvttpd_epi32(_mm512_load_pd(from + 16 * k + 8));
-        half[k] = _mm512_cvtepi32_epi16(_mm512_inserti64x4(low, high, 1));
-    }
-    return (shorts)_mm512_inserti64x4(_mm512_castsi256_si512(half[0]), half[1], 1);
+    FW(words) packed = {0};
+    for (int k = 0; k < 4; k++)
+        packed |= (FW(words))_mm512_cvttpd_epi64(_mm512_load_pd(from + 8 * k)) << (16 * k);
+    return (shorts)packed;
+}
+
+/* table[index] for one quarter of indices below 16. Only this path can do it in registers. */
+KERNEL vec FW(lookup_shorts)(const double *table, const shorts *indices, int quarter) {
+    return _mm512_permutex2var_pd(_mm512_load_pd(table), (__m512i)FW(quarter)(indices, quarter),
+                                  _mm512_load_pd(table + 8));
 }
 
 KERNEL shorts s_high(shorts a, shorts b) {

@@ -2,9 +2,9 @@
 
 /* Takes `need` items from the first `count` piles, which hold `total`, and writes their shares to
  * `shares`, `stride` apart. Piles are `pitch` apart. */
-KERNEL int FW(share)(fw_work *work, int lanes, double *piles, int64_t pitch, int64_t count,
-                     double *total, double *need, double *shares, int64_t stride,
-                     const int64_t *stop) {
+STAGE int FW(share)(fw_work *work, int lanes, double *piles, int64_t pitch, int64_t count,
+                    double *total, double *need, double *shares, int64_t stride,
+                    const int64_t *stop) {
     vec wrong = v_all(0);
     EACH_VECTOR(t) {
         AT(work->pool, t) = AT(total, t);

@@ -2,8 +2,8 @@
 
 /* Adds a cell's term for a statistic other than Pearson's. Lanes mostly share a few counts, so each
  * count's term is computed once. */
-KERNEL void FW(add_terms)(fw_work *work, const fw_statistic *statistic, int lanes, int64_t cell,
-                          const double *counts) {
+STAGE void FW(add_terms)(fw_work *work, const fw_statistic *statistic, int lanes, int64_t cell,
+                         const double *counts) {
     vec low = AT(counts, 0), high = low;
     EACH_VECTOR(t) {
         low = v_min(low, AT(counts, t));
@@ -21,8 +21,8 @@ KERNEL void FW(add_terms)(fw_work *work, const fw_statistic *statistic, int lane
 }
 
 /* Puts one cell's counts into the statistics or the tables. */
-KERNEL void FW(record)(fw_work *work, const fw_refinement *plan, int lanes, int64_t cell,
-                       const double *counts) {
+STAGE void FW(record)(fw_work *work, const fw_refinement *plan, int lanes, int64_t cell,
+                      const double *counts) {
     const fw_statistic *statistic = &plan->statistic;
     if (statistic->inverse) {
         double expected = statistic->expected[cell], inverse = statistic->inverse[cell];

@@ -1,6 +1,7 @@
 /* The primitives of names.h in plain C, for any processor and compiler. */
 #define WIDTH 1
 #define KERNEL static inline
+#define STAGE static
 
 typedef double vec;
 typedef int mask;

@@ -45,7 +45,7 @@ __attribute__((always_inline)) KERNEL void FW(deal_few)(fw_work *work, shorts *u
 }
 
 /* Draws `need` items from a vector of urns, or all if that is NULL, and counts them by pile. */
-KERNEL void FW(deal)(fw_work *work, shorts *urn, int piles, const shorts *need, shorts *dealt) {
+STAGE void FW(deal)(fw_work *work, shorts *urn, int piles, const shorts *need, shorts *dealt) {
     if (!need) {
         dealt[0] = urn[0];
         for (int j = 1; j < piles; j++) dealt[j] = urn[j] - urn[j - 1];
@@ -66,7 +66,7 @@ KERNEL shorts *FW(urn)(const fw_refinement *plan, int t, int64_t column) {
     return (shorts *)(plan->urns + 2 * t * plan->cols.size) + 2 * column;
 }
 
-KERNEL void FW(fill_urn)(const fw_refinement *plan, int lanes, int64_t first, int columns) {
+STAGE void FW(fill_urn)(const fw_refinement *plan, int lanes, int64_t first, int columns) {
     const shorts zero = {0};
     const int groups = fw_urn_groups(columns);
     shorts *urn = FW(urn)(plan, 0, first);
@@ -95,9 +95,69 @@ KERNEL void FW(add_pearson)(fw_work *work, const fw_refinement *plan, int t, int
     for (int k = 0; k < 4; k++) AT(work->part, t + k * WIDTH) += parts[k];
 }
 
+#if WIDTH == 8
+/* Adds the terms of some cells from tables of 16, or returns 0 if a count is too large for that. */
+KERNEL int FW(add_small_terms)(fw_work *work, const fw_statistic *statistic, int vectors,
+                               int64_t row_offset, const int64_t *offsets, int columns,
+                               shorts (*dealt)[FW_URN_PILES + 1]) {
+    const shorts zero = {0};
+    const vec counts = {0, 1, 2, 3, 4, 5, 6, 7};
+    shorts seen[FW_URN_PILES], all = zero;
+    for (int j = 0; j < columns; all |= seen[j++]) {
+        shorts bits = dealt[0][j];
+        for (int v = 1; v < vectors; v++) bits |= dealt[v][j];
+        seen[j] = bits;
+    }
+    if (s_any(s_above(all, zero + 15))) return 0;
+    for (int j = 0; j < columns; j++) {
+        int64_t cell = row_offset + offsets[j];
+        double *table = work->memo + 16 * j;
+        if (statistic->inverse)
+            for (int k = 0; k < 16; k += WIDTH) {
+                vec gap = counts + (double)k - statistic->expected[cell];
+                AT(table, k) = gap * gap * statistic->inverse[cell];
+            }
+        else
+            for (int k = 0; k == 0 || s_any(s_above(seen[j], zero + (uint16_t)(k - 1))); k++)
+                table[k] = statistic->term(statistic->terms, cell, k);
+    }
+    for (int v = 0; v < vectors; v++) {
+        vec parts[4] = {{0}};
+        for (int j = 0; j < columns; j++)
+            for (int k = 0; k < 4; k++)
+                parts[k] += FW(lookup_shorts)(work->memo + 16 * j, &dealt[v][j], k);
+        for (int k = 0; k < 4; k++) AT(work->part, (4 * v + k) * WIDTH) += parts[k];
+    }
+    return 1;
+}
+#endif
+
+/* Records the cells of one row in one group. */
+STAGE void FW(record_group)(fw_work *work, const fw_refinement *plan, int vectors,
+                            int64_t row_offset, const int64_t *offsets, int columns,
+                            shorts (*dealt)[FW_URN_PILES + 1]) {
+    const fw_statistic *statistic = &plan->statistic;
+#if WIDTH == 8
+    if (statistic->term &&
+        FW(add_small_terms)(work, statistic, vectors, row_offset, offsets, columns, dealt))
+        return;
+#endif
+    if (statistic->inverse) {
+        for (int v = 0; v < vectors; v++)
+            FW(add_pearson)(work, plan, 4 * v * WIDTH, row_offset, offsets, columns, dealt[v]);
+        return;
+    }
+    for (int j = 0; j < columns; j++) {
+        for (int v = 0; v < vectors; v++)
+            for (int k = 0; k < 4; k++)
+                AT(work->count, (4 * v + k) * WIDTH) = v_from_shorts(&dealt[v][j], k);
+        FW(record)(work, plan, 4 * vectors * WIDTH, row_offset + offsets[j], work->count);
+    }
+}
+
 /* Draws and records the cells of one row in one urn. `need` is NULL in the last row. */
-KERNEL void FW(draw_urn)(fw_work *work, const fw_refinement *plan, int lanes, int64_t row_offset,
-                         int64_t first, int columns, const double *need) {
+STAGE void FW(draw_urn)(fw_work *work, const fw_refinement *plan, int lanes, int64_t row_offset,
+                        int64_t first, int columns, const double *need) {
     enum { SPAN = 4 * WIDTH };
     const int groups = fw_urn_groups(columns), vectors = lanes / SPAN;
     shorts(*shares)[FW_URN_PILES + 1] = (void *)work->shares;
@@ -113,16 +173,8 @@ KERNEL void FW(draw_urn)(fw_work *work, const fw_refinement *plan, int lanes, in
         for (int v = 0; v < vectors; v++) {
             shorts *urn = FW(urn)(plan, v * SPAN, first) + j;
             FW(deal)(work, urn, size, need ? &shares[v][group] : NULL, dealt[v]);
-            if (plan->statistic.inverse)
-                FW(add_pearson)(work, plan, v * SPAN, row_offset, offsets, size, dealt[v]);
         }
-        if (plan->statistic.inverse) continue;
-        for (int column = 0; column < size; column++) {
-            for (int v = 0; v < vectors; v++)
-                for (int k = 0; k < 4; k++)
-                    AT(work->count, v * SPAN + k * WIDTH) = v_from_shorts(&dealt[v][column], k);
-            FW(record)(work, plan, lanes, row_offset + offsets[column], work->count);
-        }
+        FW(record_group)(work, plan, vectors, row_offset, offsets, size, dealt);
         if (group % 2) FW(carry)(work, lanes);
     }
 }

@@ -67,7 +67,7 @@ KERNEL vec FW(rough_log)(vec a) {
 
 /* Inversion for small means. The weights of 0, ..., last are summed over a common denominator, and
  * the others are bounded by a geometric series, for which `last` must be a mode or beyond one. */
-KERNEL void FW(invert)(fw_work *work, int lanes, int last) {
+STAGE void FW(invert)(fw_work *work, int lanes, int last) {
     generator g = v_open(work);
     EACH_VECTOR(t) {
         vec few = AT(work->few, t), many = AT(work->many, t), rest = AT(work->rest, t);
@@ -132,7 +132,7 @@ KERNEL unsigned FW(squeeze)(const fw_work *work, int t, unsigned *failed) {
 /* Ratio of uniforms, under the hat of hypergeometric.h. After each round the lanes that failed are
  * packed to the front, so that no vector waits for its unluckiest element. The rounds are cut into
  * short loops, which lets the processor overlap the long chains of several vectors. */
-KERNEL void FW(reject)(fw_work *work, int lanes) {
+STAGE void FW(reject)(fw_work *work, int lanes) {
     static const double elements[8] = {0, 1, 2, 3, 4, 5, 6, 7};
     unsigned char again[FW_LANES / WIDTH], unsure[FW_LANES / WIDTH];
     vec lane;
@@ -194,8 +194,8 @@ KERNEL void FW(reject)(fw_work *work, int lanes) {
 
 /* One step in drawing `need` items from a `pool` made of piles: sets `taken` to the number that come
  * from `pile`, removes them from `pile` and `need`, and removes the whole pile from `pool`. */
-KERNEL void FW(take)(fw_work *work, int lanes, double *pile, double *pool, double *need,
-                     double *taken) {
+STAGE void FW(take)(fw_work *work, int lanes, double *pile, double *pool, double *need,
+                    double *taken) {
     vec most = v_all(0), top = most, means = most;
     EACH_VECTOR(t) {
         vec n = AT(pool, t);
