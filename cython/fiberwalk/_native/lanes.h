@@ -40,7 +40,8 @@ typedef double fw_row[FW_LANES + 8];
 /* Scratch space and random streams, aligned to 64 bytes. */
 typedef struct {
     uint64_t streams[4][8]; /* SFC64's a, b, c and counter, for each element of a vector */
-    fw_row few, many, rest, mode, centre, width, lane, variate, trial, level, log_level;
+    fw_row few, many, rest, mode, centre, width, lane, variate;
+    fw_row trial, level, excess, loss, gain, inverse;
     fw_row row_need, row_pool, need, pool, count, part, sum, lost, memo;
     fw_row alpha, beta, delta, open_rows, open_cols;
     int16_t shares[(FW_URN_PILES + 1) * FW_LANES], dealt[(FW_URN_PILES + 1) * FW_LANES];

@@ -6,7 +6,7 @@
 #define FW(name) FW_EXPAND(FW_PATH, name)
 
 /* Loops over the first `lanes` lanes, and names the vector of an array that begins at lane t. */
-#define EACH_VECTOR(t) for (int t = 0; t < lanes; t += WIDTH)
+#define EACH_VECTOR(t) for (size_t t = 0; t < (size_t)lanes; t += WIDTH)
 #define AT(array, t) (*(vec *)((array) + (t)))
 #define UNROLLED _Pragma("GCC unroll 16")
 

@@ -21,7 +21,7 @@ static double fw_beyond(fw_rng *rng, double last, double few, double many, doubl
 }
 
 /* The exact test of the trial in place t. */
-static int fw_accepts(const fw_work *work, int t) {
+static int fw_accepts(const fw_work *work, size_t t) {
     double mode = work->mode[t], shift = work->trial[t] - mode;
     double level = work->level[t] * work->level[t];
     double few = work->few[t] - mode, many = work->many[t] - mode, rest = work->rest[t] + mode;
@@ -96,89 +96,121 @@ STAGE void FW(invert)(fw_work *work, int lanes, int last) {
     /* Apart from the loop above, where a call would push its vectors out of the registers. */
     EACH_VECTOR(t) {
         unsigned beyond = v_bits(v_less(v_all(0), AT(work->trial, t)));
-        for (int s = t; beyond; s++, beyond >>= 1)
+        for (size_t s = t; beyond; s++, beyond >>= 1)
             if (beyond & 1)
                 work->variate[s] =
                     fw_beyond(&work->rng, last, work->few[s], work->many[s], work->rest[s]);
     }
 }
 
-/* Bounds log(P(trial) / P(mode)) and compares it with the level. Returns the trials that surely
- * pass, and leaves in *failed those that surely fail.
+/* Ratio of uniforms under the hat of hypergeometric.h, in the next four functions.
  *
- * The quotient is a product of |shift| factors from each of the four cells. Around their middle
- * factor x, the sum of their logarithms is |shift| log(x) - |shift^3 - shift| / (24 x^2), less at
- * most (5/6 - log 2) |shift| (shift / 2x)^4. */
-KERNEL unsigned FW(squeeze)(const fw_work *work, int t, unsigned *failed) {
-    vec few = AT(work->few, t), many = AT(work->many, t), rest = AT(work->rest, t);
-    vec mode = AT(work->mode, t), trial = AT(work->trial, t), shift = trial - mode;
-    vec middle = 0.5 * shift + (mode + 0.5), square = shift * shift, apart = many - few;
-    vec loss = middle * (rest + middle), gain = (few + 1 - middle) * (many + 1 - middle);
-    vec sum = loss + gain, product = loss * gain, inverse = 1 / (sum * product);
-    vec z = (loss - gain) * product * inverse, zz = z * z; /* log(loss / gain) = 2 atanh(z) */
-    vec per_loss = sum * gain * inverse, per_gain = sum * loss * inverse;
-    vec rising = per_loss * (rest * rest * per_loss + 2); /* the sum of 1 / x^2 over two cells */
-    vec falling = per_gain * (apart * apart * per_gain + 2);
-    vec first = shift * z, reach = square * (rising + falling);
-    vec excess = AT(work->log_level, t) + first * (1 + zz * (1. / 3 + zz * (1. / 5))) -
-                 shift * (square * (1. / 48) - 1. / 48) * (rising - falling);
-    /* All is halved, since the level is yet to be squared. The constant covers the rough logarithm
-     * and rounding. */
-    vec slack = v_abs(shift) * 0.0044 * (reach * reach) + 1e-4;
-    *failed = v_bits(v_less(slack, excess));
-    return v_bits(v_less((excess + slack) * (1 - zz), first * zz * (zz * zz) * (-1. / 7)));
-}
-
-/* Ratio of uniforms, under the hat of hypergeometric.h. After each round the lanes that failed are
- * packed to the front, so that no vector waits for its unluckiest element. The rounds are cut into
- * short loops, which lets the processor overlap the long chains of several vectors. */
-STAGE void FW(reject)(fw_work *work, int lanes) {
+ * They are cut into short loops, most of which end in a division. In one long loop the processor
+ * would wait on each vector's chain of dependent operations; this way it overlaps several. */
+KERNEL void FW(fit_hats)(fw_work *work, int lanes) {
     static const double elements[8] = {0, 1, 2, 3, 4, 5, 6, 7};
-    unsigned char again[FW_LANES / WIDTH], unsure[FW_LANES / WIDTH];
     vec lane;
     memcpy(&lane, elements, sizeof lane);
     EACH_VECTOR(t) {
-        vec few = AT(work->few, t), many = AT(work->many, t);
-        vec n = v_max(few + many + AT(work->rest, t), v_all(2));
-        vec pairs = n * (n - 1), inverse = 1 / (pairs * (n + 2)), per_pair = (n + 2) * inverse;
-        vec mean = few * many * (n - 1) * per_pair;
-        vec variance = mean * (n - few) * (n - many) * per_pair;
-        AT(work->mode, t) = FW(nearest)((few + 1) * (many + 1) * pairs * inverse - 0.5);
-        AT(work->centre, t) = mean - AT(work->mode, t);
-        AT(work->width, t) = FW_HAT_SLOPE * v_root_above(variance + 0.5) + FW_HAT_BASE;
+        vec n = v_max(AT(work->few, t) + AT(work->many, t) + AT(work->rest, t), v_all(2));
+        AT(work->level, t) = n;
+        AT(work->inverse, t) = 1 / ((n * n - n) * (n + 2));
         AT(work->lane, t) = lane;
         lane += WIDTH;
     }
+    EACH_VECTOR(t) {
+        vec few = AT(work->few, t), many = AT(work->many, t);
+        vec n = AT(work->level, t), inverse = AT(work->inverse, t), per_pair = (n + 2) * inverse;
+        vec mean = few * many * (n - 1) * per_pair;
+        vec variance = mean * ((n - few) * (n - many) * per_pair);
+        vec mode = FW(nearest)((few + 1) * (many + 1) * ((n * n - n) * inverse) - 0.5);
+        AT(work->mode, t) = mode;
+        AT(work->centre, t) = mean - mode;
+        AT(work->width, t) = FW_HAT_SLOPE * v_root_above(variance + 0.5) + FW_HAT_BASE;
+    }
+}
+
+/* A trial passes if level^2 <= P(trial) / P(mode). */
+KERNEL void FW(propose)(fw_work *work, int lanes) {
+    generator g = v_open(work);
+    EACH_VECTOR(t) {
+        vec level = 2 - v_random(&g);
+        AT(work->level, t) = level;
+        AT(work->trial, t) = (v_random(&g) - 1.5) * AT(work->width, t) / level;
+    }
+    v_close(work, g);
+    EACH_VECTOR(t) {
+        vec trial = AT(work->mode, t) + FW(nearest)(AT(work->centre, t) + AT(work->trial, t));
+        vec inside = v_min(v_max(trial, v_all(0)), AT(work->few, t));
+        AT(work->trial, t) = inside;
+        /* A trial outside the support gets a level that it must fail. */
+        AT(work->excess, t) = FW(rough_log)(AT(work->level, t)) + v_abs(trial - inside) * 1e100;
+    }
+}
+
+/* Sets a bit of `failed` for each trial that fails. Bounds on log(P(trial) / P(mode)) decide nearly
+ * all of them, and the exact test decides the others.
+ *
+ * The quotient is a product of |shift| factors from each of the four cells. Around their middle
+ * factor x, the sum of their logarithms is |shift| log(x) - |shift^3 - shift| / (24 x^2), less at
+ * most (5/6 - log 2) |shift| (shift / 2x)^4. Everything is halved, as the level is not squared. */
+KERNEL void FW(judge)(fw_work *work, int lanes, unsigned *failed) {
+    unsigned unsure[FW_LANES / WIDTH], any_unsure = 0;
+    EACH_VECTOR(t) {
+        vec middle = 0.5 * AT(work->trial, t) + (0.5 * AT(work->mode, t) + 0.5);
+        vec loss = middle * (AT(work->rest, t) + middle);
+        vec gain = (AT(work->few, t) + 1 - middle) * (AT(work->many, t) + 1 - middle);
+        AT(work->loss, t) = loss;
+        AT(work->gain, t) = gain;
+        AT(work->inverse, t) = 1 / ((loss + gain) * (loss * gain));
+    }
+    EACH_VECTOR(t) {
+        vec loss = AT(work->loss, t), gain = AT(work->gain, t), inverse = AT(work->inverse, t);
+        vec rest = AT(work->rest, t), apart = AT(work->many, t) - AT(work->few, t);
+        vec shift = AT(work->trial, t) - AT(work->mode, t), square = shift * shift;
+        vec per_loss = (loss + gain) * (gain * inverse), per_gain = (loss + gain) * (loss * inverse);
+        /* The sums of 1 / x^2 over the two cells that rise with the variate, and that fall. */
+        vec rising = per_loss * (rest * rest * per_loss + 2);
+        vec falling = per_gain * (apart * apart * per_gain + 2);
+        AT(work->excess, t) -= shift * (square * (1. / 48) - 1. / 48) * (rising - falling);
+        AT(work->gain, t) = square * (rising + falling);
+        AT(work->loss, t) = (loss - gain) * (loss * inverse) * gain;
+    }
+    EACH_VECTOR(t) {
+        vec shift = AT(work->trial, t) - AT(work->mode, t), reach = AT(work->gain, t);
+        vec z = AT(work->loss, t), zz = z * z, first = shift * z; /* log(loss / gain) = 2 atanh z */
+        vec excess = AT(work->excess, t) + first * (1 + zz * (1. / 3 + zz * (1. / 5)));
+        /* The constant covers the rough logarithm and rounding. */
+        vec slack = v_abs(shift) * 0.0044 * (reach * reach) + 1e-4;
+        /* The rest of the series of atanh is below z^7 / (7 (1 - z^2)). */
+        vec rest = first * zz * (zz * zz) * (-1. / 7);
+        unsigned fails = v_bits(v_less(slack, excess));
+        unsigned passes = v_bits(v_less((excess + slack) * (1 - zz), rest));
+        failed[t / WIDTH] = fails;
+        any_unsure |= unsure[t / WIDTH] = (fails | passes) ^ ((1 << WIDTH) - 1);
+    }
+    if (any_unsure) EACH_VECTOR(t) {
+        for (unsigned bits = unsure[t / WIDTH], k = 0; bits; k++, bits >>= 1)
+            if (bits & 1 && !fw_accepts(work, t + k)) failed[t / WIDTH] |= 1u << k;
+    }
+    if (lanes % WIDTH) failed[lanes / WIDTH] &= (1u << lanes % WIDTH) - 1;
+}
+
+/* After each round the lanes that failed are packed to the front, so that no vector waits for its
+ * unluckiest element. */
+STAGE void FW(reject)(fw_work *work, int lanes) {
+    unsigned failed[FW_LANES / WIDTH];
+    FW(fit_hats)(work, lanes);
     for (int round = 0; lanes; round++) {
-        generator g = v_open(work);
-        EACH_VECTOR(t) {
-            vec level = 2 - v_random(&g), across = (v_random(&g) - 1.5) * AT(work->width, t);
-            vec trial = AT(work->mode, t) + FW(nearest)(AT(work->centre, t) + across / level);
-            vec inside = v_min(v_max(trial, v_all(0)), AT(work->few, t));
-            AT(work->trial, t) = inside;
-            AT(work->level, t) = level;
-            /* A trial outside the support gets a level that it must fail. */
-            AT(work->log_level, t) = FW(rough_log)(level) + v_abs(trial - inside) * 1e100;
-        }
-        v_close(work, g);
-        unsigned any_unsure = 0;
-        EACH_VECTOR(t) {
-            unsigned failed, passed = FW(squeeze)(work, t, &failed);
-            unsigned live = (1u << (lanes - t < WIDTH ? lanes - t : WIDTH)) - 1;
-            again[t / WIDTH] = (unsigned char)(failed & live);
-            any_unsure |= unsure[t / WIDTH] = (unsigned char)(live & ~(failed | passed));
-        }
-        if (any_unsure) EACH_VECTOR(t) {
-            for (unsigned bits = unsure[t / WIDTH], k = 0; bits; k++, bits >>= 1)
-                if (bits & 1 && !fw_accepts(work, t + (int)k)) again[t / WIDTH] |= 1 << k;
-        }
+        int kept = 0;
+        FW(propose)(work, lanes);
+        FW(judge)(work, lanes, failed);
         if (round == 0)
             EACH_VECTOR(t) AT(work->variate, t) = AT(work->trial, t);
         else
             for (int t = 0; t < lanes; t++) work->variate[(int)work->lane[t]] = work->trial[t];
-        int kept = 0;
         EACH_VECTOR(t) {
-            unsigned chosen = again[t / WIDTH];
+            unsigned chosen = failed[t / WIDTH];
             v_pack(work->few + kept, AT(work->few, t), chosen);
             v_pack(work->many + kept, AT(work->many, t), chosen);
             v_pack(work->rest + kept, AT(work->rest, t), chosen);
