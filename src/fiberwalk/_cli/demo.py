@@ -1,11 +1,15 @@
 """Both examples of the paper, beside its figures."""
 
+import os
 from collections.abc import Iterator
+from typing import Any
 
 import fiberwalk as fw
+from fiberwalk._cli import outputs
+from fiberwalk._cli.wording import UsageError
 
 _SEASONS = ["winter"] * 2 + ["spring"] * 3 + ["summer"] * 3 + ["autumn"] * 3 + ["winter"]
-_SEED = 2011
+_CHAIN: dict[str, Any] = {"method": "metropolis", "n_samples": 30_000, "rng": 2011}
 
 
 def demo_lines() -> Iterator[str]:
@@ -15,9 +19,7 @@ def demo_lines() -> Iterator[str]:
     yield "1. School and clothing: 1,725 children in an 8 x 4 table"
     yield "   The change point model with corners 3x1 and 5x2"
     model = fw.ChangePoint([(3, 1), (5, 2)])
-    first = fw.conditional_test(
-        fw.datasets.school_clothing(), model, method="metropolis", rng=_SEED
-    )
+    first = fw.conditional_test(fw.datasets.school_clothing(), model, **_CHAIN)
     yield from _comparison(first, "Pearson statistic", "154", "19", "essentially zero")
     yield _chains(first)
 
@@ -26,13 +28,30 @@ def demo_lines() -> Iterator[str]:
     yield "   One effect for all four seasons, against an effect for each"
     table = fw.datasets.royal_birthdays()
     common, separate = fw.CommonBlockDiagonal(_SEASONS), fw.BlockDiagonal(_SEASONS)
-    second = fw.conditional_test(table, common, against=separate, method="metropolis", rng=_SEED)
+    second = fw.conditional_test(table, common, against=separate, **_CHAIN)
     yield from _comparison(second, "likelihood ratio", "3.07", "3", "0.43")
     exact = fw.conditional_test(table, common, against=separate, method="exact")
     yield _row("p-value, exact", f"{exact.pvalue:.4f}")
     yield _chains(second)
     yield ""
     yield "For a table of your own, see: fiberwalk test --help"
+
+
+def save_tables(folder: str) -> Iterator[str]:
+    """Write the files that the examples in the help use, and yield their paths."""
+    school, royal = fw.datasets.school_clothing(), fw.datasets.royal_birthdays()
+    seasons = [["month", "block"], *map(list, zip(royal.row_labels or (), _SEASONS, strict=True))]
+    files = {
+        os.path.join(folder, "school.csv"): list(outputs.matrix_lines(school, school)),
+        os.path.join(folder, "royal.csv"): list(outputs.matrix_lines(royal, royal)),
+        os.path.join(folder, "seasons.csv"): seasons,
+    }
+    for path in filter(os.path.lexists, files):
+        raise UsageError(f"--save would overwrite {path}. Remove it, or choose another folder.")
+    os.makedirs(folder, exist_ok=True)
+    for path, lines in files.items():
+        outputs.write_csv(lines, path)
+        yield path
 
 
 def _comparison(result: "fw.Result", name: str, statistic: str, dof: str, p: str) -> Iterator[str]:
