@@ -2,6 +2,7 @@
 
 import sys
 from argparse import Namespace
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -76,7 +77,8 @@ def sample(args: Namespace) -> None:
         labels = {"row_labels": table.row_labels, "col_labels": table.col_labels}
         console.show_json({"model": model.name, **labels, "tables": tables.tolist()})
     else:
-        outputs.write_csv(outputs.sample_lines(tables, table), args.output)
+        with console.progress() if args.output else nullcontext():
+            outputs.write_csv(outputs.sample_lines(tables, table), args.output)
 
 
 def basis(args: Namespace) -> None:
@@ -125,10 +127,22 @@ def _report(result: fw.Result | fw.Fit, args: Namespace) -> None:
     """The figures come first, so that a fault in the plot cannot lose them."""
     if args.json:
         console.show_json(result.to_dict())
-    else:  # Warnings have gone to standard error.
-        console.show(replace(result, warnings=()) if isinstance(result, fw.Result) else result)
+    else:
+        console.show(_text(result))
     sys.stdout.flush()
     outputs.save_plot(result, args)
+
+
+def _text(result: fw.Result | fw.Fit) -> str:
+    """The printed form, less the warnings, which have gone to standard error."""
+    text = str(replace(result, warnings=()) if isinstance(result, fw.Result) else result)
+    labels = [*(result.table.row_labels or ()), *(result.table.col_labels or ())]
+    if isinstance(result, fw.Fit) and "\n  effect " in text:
+        labels += result.effects
+    for label in sorted(map(str, labels), key=len, reverse=True):
+        if "\n" in label:  # It must not pass for a line of the report.
+            text = text.replace(label, console.printable(label))
+    return text
 
 
 def _report_basis(moves: fw.MarkovBasis, model: fw.Model, args: Namespace) -> None:

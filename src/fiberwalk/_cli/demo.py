@@ -41,7 +41,7 @@ def save_tables(folder: str) -> Iterator[str]:
     """Write the files that the examples in the help use, and yield their paths."""
     school, royal = fw.datasets.school_clothing(), fw.datasets.royal_birthdays()
     seasons = [["month", "block"], *map(list, zip(royal.row_labels or (), _SEASONS, strict=True))]
-    files = {
+    files: dict[str, list[Any]] = {
         os.path.join(folder, "school.csv"): list(outputs.matrix_lines(school, school)),
         os.path.join(folder, "royal.csv"): list(outputs.matrix_lines(royal, royal)),
         os.path.join(folder, "seasons.csv"): seasons,

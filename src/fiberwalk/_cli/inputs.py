@@ -72,11 +72,11 @@ def zeros(args: Namespace, axes: Axes) -> Mask | None:
 
 def assignment(option: str, text: str, args: Namespace, named: bool) -> Any:
     """A file of names and labels; or a list of labels, which if `named` are NAME=LABEL pairs."""
-    if os.path.exists(text) or not ("," in text or (named and "=" in text)):
-        if not os.path.exists(text):
-            form = "a=x,b=x" if named else "a,a,b"
-            raise UsageError(f'{option} takes a file or a list such as {form}, not "{text}".')
+    if os.path.exists(text):
         return fw.read_blocks(text, **given(args, "encoding", "delimiter"))
+    if ("=" if named else ",") not in text:
+        form = "a=x,b=x" if named else "a,a,b"
+        raise UsageError(f'{option}: "{text}" is neither a file nor a list such as {form}.')
     try:
         items = next(csv.reader([text], skipinitialspace=True, strict=True))
     except csv.Error:
@@ -176,7 +176,7 @@ def _lines(path: str, args: Namespace) -> list[list[str]]:
             delimiter=" " if blanks else mark,
             skipinitialspace=True,
         )
-        return [[" ".join(cell.split()) for cell in line] for line in lines if line]
+        return [[cell.strip() for cell in line] for line in lines if ",".join(line).strip()]
     except (UnicodeError, LookupError, csv.Error):
         raise ValueError(
             f"{path}: is not {encoding} text. Save it as CSV in UTF-8, or give --encoding."

@@ -50,7 +50,8 @@ def check_options(args: Namespace) -> None:
 
 def _sources(args: Namespace, side: str) -> dict[str, str]:
     """For each option that a model takes, the attribute of `args` that gives it."""
-    name, sources = getattr(args, side), {}
+    name = getattr(args, side)
+    sources: dict[str, str] = {}
     for options in MODELS[name][1]:
         for prefix in ("against_", "") if side == "against" else ("",):
             given = {o: prefix + o for o in options if getattr(args, prefix + o) is not None}

@@ -115,8 +115,8 @@ def write_csv(lines: Iterable[list[Any]], path: str | None) -> None:
     if path is not None:
         with open(path, "w", encoding="utf-8", newline="") as file:
             csv.writer(file, **style).writerows(lines)
-        return
-    csv.writer(_Shown(), **style).writerows(lines)
+    else:
+        csv.writer(_Shown(), **style).writerows(lines)
 
 
 class _Shown(io.TextIOBase):

@@ -7,13 +7,13 @@ import numpy as np
 
 import fiberwalk as fw
 from fiberwalk._plot import outlines
-from fiberwalk._plot.canvas import INK, PLAIN, RED, axes, caption, legend, number, short
+from fiberwalk._plot.canvas import INK, ORANGE, PLAIN, axes, caption, legend, number, short
 from fiberwalk._types import Floats, Ints, Labels
 
 _MOST_TICKS = 60
 # Up to this many rows and columns, cells show their values and keep their order.
 _SMALL = 15
-_GREY = "#a6a6a6"
+_GREY = "#4d4d4d"
 # Overlapping subtables get one each. They differ in width so that shared edges show them all.
 _OUTLINES = [("#1a1a1a", 4.4), ("#1b9e77", 3.2), ("#e6ab02", 2.0), ("#7b3294", 0.9)]
 
@@ -64,10 +64,10 @@ def surface_map(result: "fw.ScanResult", ax: Any) -> Any:
     row, col = result.corner
     style = {"label": f"best corner, {row}x{col}: {number(result.statistic)}", "clip_on": False}
     if max(surface.shape) <= 2 * _SMALL:
-        box = Rectangle((col - 1.5, row - 1.5), 1, 1, fill=False, ec=RED, lw=2.5, zorder=3)
+        box = Rectangle((col - 1.5, row - 1.5), 1, 1, fill=False, ec=ORANGE, lw=2.5, zorder=3)
         mark = ax.add_patch(box)
     else:
-        (mark,) = ax.plot(col - 1, row - 1, "o", ms=11, mfc="none", mec=RED, mew=2)
+        (mark,) = ax.plot(col - 1, row - 1, "o", ms=11, mfc="none", mec=ORANGE, mew=2)
     mark.set(**style)
     caption(ax, "Scan for a change point", "split after column", "split after row")
     _key(ax, [mark])
