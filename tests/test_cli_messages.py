@@ -202,6 +202,13 @@ def test_a_console_that_is_not_utf8(run, monkeypatch):
     assert run("test --help")[0] == 0
 
 
+def test_without_a_console(run, monkeypatch):
+    monkeypatch.setattr(sys, "stdout", None)
+    monkeypatch.setattr(sys, "stderr", None)
+    assert run("fit t.csv --expected e.csv")[0] == 0
+    assert Path("e.csv").stat().st_size
+
+
 class Terminal(io.StringIO):
     def isatty(self):
         return True

@@ -1,5 +1,6 @@
 """The command line. It calls only the public interface."""
 
+import io
 import os
 import sys
 from argparse import Namespace
@@ -14,6 +15,9 @@ from fiberwalk._cli.wording import UsageError, in_flags
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status. Every failure is one line, with no traceback."""
     args = Namespace()
+    for name in "stdout", "stderr":
+        if getattr(sys, name) is None:  # The shell closed it, or there is no console.
+            setattr(sys, name, io.StringIO())
     try:
         with console.relayed_warnings():
             try:
