@@ -234,6 +234,15 @@ def test_forms_of_a_mask_file(run, text, encoding):
     )
 
 
+def test_levels_with_padding_and_near_duplicates(run):
+    Path("n.csv").write_text(",é a,b\nc,3,1\nd,2,6\n", encoding="utf-8")
+    text = ",b,e\u0301\xa0a,\n,,,\nc,n/a,Up,\nd,up,,\n,,,\n"
+    Path("l.csv").write_text(text, encoding="utf-8")
+    found = json.loads(run("fit n.csv --json --model subtables --levels l.csv"))
+    assert list(found["effects"]) == ["Up", "up"]
+    assert 'took "Up" and "up" as two subtables' in run.err
+
+
 def test_reading_flags(run):
     Path("long.txt").write_text("junk:1:2:3\nid:a:b:n\n1:p:u:3\n2:p:v:1\n3:q:u:2\n4:q:v:6\n")
     flags = "--delimiter : --skip-top 1 --rows a --cols 3 --count n --header"

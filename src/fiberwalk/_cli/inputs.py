@@ -5,6 +5,7 @@ import io
 import os
 from argparse import Namespace
 from typing import Any, NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 
@@ -17,7 +18,7 @@ READING = (
     *("layout", "rows", "cols", "count", "header", "row_labels", "totals", "empty", "missing"),
     *("thousands", "skip_top", "skip_bottom", "sheet", "delimiter", "encoding"),
 )
-_MISSING = {"", "NA", "N/A"}
+_MISSING = {"", "NA", "N/A", "n/a", "#N/A", "NaN", "nan"}
 _MARKS = {"1": True, "1.0": True, "true": True, "0": False, "0.0": False, "false": False}
 _MOST_BYTES = 200_000_000
 
@@ -98,7 +99,23 @@ def _label(text: str) -> str | None:
 
 
 def levels(path: str, axes: Axes, args: Namespace) -> list[list[str | None]]:
-    return [[_label(cell) for cell in line] for line in _matrix(path, axes, args)]
+    cells = [[_label(cell) for cell in line] for line in _matrix(path, axes, args)]
+    first: dict[str, str] = {}
+    for name in dict.fromkeys(cell for line in cells for cell in line if cell):
+        other = first.setdefault(_loosely(name).casefold().removesuffix(".0").rstrip("."), name)
+        if other != name:
+            console.tell(
+                "notice",
+                f'{path}: took "{other}" and "{name}" as two subtables. If they are one, spell '
+                "them alike.",
+            )
+            break
+    return cells
+
+
+def _loosely(text: object) -> str:
+    """Without the differences that one cannot see."""
+    return " ".join(normalize("NFKC", str(text)).split())
 
 
 def mask(path: str, axes: Axes, args: Namespace) -> Mask:
@@ -119,6 +136,10 @@ def _matrix(path: str, axes: Axes, args: Namespace) -> list[list[str]]:
     """A word for each cell. The table's shape tells whether the file has labels."""
     lines = _lines(path, args)
     height, width = axes.shape
+    # Spreadsheets pad with separators. Beside row labels, that cannot be mistaken for cells.
+    if all(len(line) == width + 2 and not line[-1] for line in lines):
+        lines = [line[:-1] for line in lines]
+    lines = [line for line in lines if any(line) or len(line) <= width]
     header = lines.pop(0) if len(lines) == height + 1 else None
     widths = set(map(len, lines))
     if len(lines) != height or widths not in ({width}, {width + 1}):
@@ -141,6 +162,8 @@ def _places(
     """Where the file has each of the table's rows, or columns."""
     if found is None:
         return list(range(size))
+    if wanted is not None and set(found) != set(wanted):
+        found, wanted = list(map(_loosely, found)), tuple(map(_loosely, wanted))
     place = {name: k for k, name in enumerate(found)}
     # A matrix that is one too large must not pass for a labelled one.
     if not len(found) == len(place) == size or (
@@ -155,7 +178,10 @@ def _places(
             raise ValueError(
                 f'{path}: has no {kind} "{name}". Label it as the table is, or not at all.'
             )
-    return [place[str(name)] for name in wanted or found]
+    if wanted is None or len(set(wanted)) < size:
+        console.tell("notice", f"{path}: ignored its {kind} labels, and went by position.")
+        return list(range(size))
+    return [place[str(name)] for name in wanted]
 
 
 def _lines(path: str, args: Namespace) -> list[list[str]]:
@@ -165,7 +191,7 @@ def _lines(path: str, args: Namespace) -> list[list[str]]:
         raise ValueError(f"{path}: is past the limit of {_MOST_BYTES:,} bytes.")
     encoding = "utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else args.encoding or "utf-8"
     try:
-        text = data.decode(encoding).removeprefix("\ufeff")
+        text = normalize("NFC", data.decode(encoding).removeprefix("\ufeff"))
         source = io.StringIO(text, newline=None)
         first = next((line for line in source if line.strip()), "")
         source.seek(0)
