@@ -1,6 +1,6 @@
 """Exact conditional tests for two-way contingency tables with block effects."""
 
-from fiberwalk import datasets, kernels
+from fiberwalk import compat, datasets, kernels
 from fiberwalk._api.conditional import conditional_test
 from fiberwalk._api.fit import fit
 from fiberwalk._api.many import FailedTableWarning, Failure, conditional_tests
@@ -53,6 +53,7 @@ __all__ = [
     "TableNotice",
     "Walk",
     "basic_moves_suffice",
+    "compat",
     "conditional_test",
     "conditional_tests",
     "datasets",

@@ -1,0 +1,196 @@
+"""`chi2_contingency` and `fisher_exact`."""
+
+from functools import cache
+from math import factorial, inf
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import fiberwalk as fw
+from fiberwalk.compat._random_table import as_rng
+
+# No finite `n_resamples` reaches the factorial of a larger number.
+_LARGEST_FACTORIAL = 170
+
+
+def chi2_contingency(
+    observed: Any, correction: bool = True, lambda_: Any = None, *, method: Any = None
+) -> Any:
+    """Test independence by Pearson's statistic, as `scipy.stats.chi2_contingency` does.
+
+    Parameters
+    ----------
+    observed : array-like
+    correction : bool
+        Yates's correction. It must be False if `method` is given.
+    lambda_ : float or str, optional
+        Another power divergence statistic. It must be None if `method` is given.
+    method : scipy.stats.MonteCarloMethod or scipy.stats.PermutationMethod, optional
+        Find the p-value from tables with the same margins. Without it, SciPy does all the work.
+
+    Returns
+    -------
+    Chi2ContingencyResult
+        SciPy's tuple of `statistic`, `pvalue`, `dof` and `expected_freq`. With `method`, `dof` is
+        NaN.
+
+    Examples
+    --------
+    >>> from scipy.stats import PermutationMethod
+    >>> every_table = PermutationMethod(n_resamples=np.inf)
+    >>> print(f"{chi2_contingency([[3, 6], [2, 19]], False, method=every_table).pvalue:.4f}")
+    0.2860
+    """
+    from scipy import stats
+
+    if method is None:
+        return stats.chi2_contingency(observed, correction, lambda_)
+
+    observed = np.asarray(observed)
+    if (observed < 0).any():
+        raise ValueError("`observed` must be nonnegative. Pass counts, not differences or codes.")
+    if observed.ndim != 2 or not observed.size:
+        raise ValueError(
+            f"`method` needs a two-way table with cells, but `observed` has shape {observed.shape}."
+        )
+    counts = _whole_counts("observed", observed)
+    for axis, line in (1, "row"), (0, "column"):
+        empty = np.flatnonzero(~counts.any(axis=axis))
+        if len(empty):
+            raise ValueError(
+                f"The expected frequencies have a zero element, because {line} {empty[0] + 1} "
+                f"(counting from 1) of `observed` is empty. Remove that {line}."
+            )
+    if correction:
+        raise ValueError(f"`{correction=}` is not compatible with `method`. Pass correction=False.")
+    if lambda_ is not None:
+        raise ValueError(f"`{lambda_=}` is not compatible with `method`. Leave one of the two out.")
+    result = _resample(counts, "pearson", method)
+    return _result_type("chi2_contingency")(
+        np.float64(result.statistic), np.float64(result.pvalue), np.nan, result.expected_freq
+    )
+
+
+def fisher_exact(table: Any, alternative: str | None = None, *, method: Any = None) -> Any:
+    """Test independence by Fisher's ordering, as `scipy.stats.fisher_exact` does.
+
+    Parameters
+    ----------
+    table : array-like
+        Whole numbers. Fractions are refused, where SciPy would cut them off.
+    alternative : {"two-sided", "less", "greater"}, optional
+        Only for a 2 × 2 table without `method`, where SciPy does all the work.
+    method : scipy.stats.MonteCarloMethod or scipy.stats.PermutationMethod, optional
+        For other shapes the default is `MonteCarloMethod()`: 9,999 tables, without a seed.
+
+    Returns
+    -------
+    SignificanceResult
+        SciPy's tuple of `statistic` and `pvalue`. The statistic is the odds ratio for a 2 × 2 table
+        without `method`, and otherwise the probability of the table given its margins.
+
+    Examples
+    --------
+    >>> statistic, pvalue = fisher_exact([[9, 1, 0], [0, 8, 2], [1, 0, 9]])
+    >>> print(pvalue < 0.001)
+    True
+    """
+    from scipy import stats
+
+    array = np.asarray(table)
+    if array.ndim != 2:
+        raise ValueError(f"`table` must have two dimensions, but its shape is {array.shape}.")
+    counts = _whole_counts("table", array)
+    if (counts < 0).any():
+        raise ValueError("`table` must be nonnegative. Pass counts, not differences or codes.")
+    if counts.shape == (2, 2) and method is None:
+        return stats.fisher_exact(counts, "two-sided" if alternative is None else alternative)
+    if alternative is not None:
+        raise ValueError(
+            "`alternative` applies only to a 2 × 2 table without `method`. Leave it out."
+        )
+    if not counts.size:
+        raise ValueError("`table` must have at least one row and one column.")
+    if 1 in counts.shape or not counts.any():
+        return _result_type("fisher_exact")(1.0, 1.0)
+    result = _resample(
+        counts, "probability", stats.MonteCarloMethod() if method is None else method
+    )
+    probability = stats.random_table.pmf(counts, counts.sum(axis=1), counts.sum(axis=0))
+    return _result_type("fisher_exact")(np.minimum(probability, 1.0), np.float64(result.pvalue))
+
+
+@cache
+def _result_type(function: str) -> Any:
+    """SciPy does not export the classes of its results."""
+    from scipy import stats
+
+    return type(getattr(stats, function)([[1, 1], [1, 1]]))
+
+
+def _whole_counts(name: str, array: NDArray[Any]) -> NDArray[np.int64]:
+    if array.dtype.kind == "c":
+        raise TypeError(f"`{name}` must hold whole numbers, not complex ones. Pass counts.")
+    if not np.can_cast(array.dtype, np.int64):
+        values = array.astype(float)
+        bad = (values != np.floor(values)) | (np.abs(values) >= 2.0**63)
+        if bad.any():
+            i, j = np.argwhere(bad)[0]
+            raise ValueError(
+                f"`{name}` must hold whole numbers, but row {i + 1}, column {j + 1} (counting from "
+                f"1) is {array[i, j]}. Pass counts, not rates."
+            )
+    return array.astype(np.int64)
+
+
+def _resample(counts: NDArray[np.int64], statistic: str, method: Any) -> "fw.Result":
+    """Permuting the observations and drawing tables with these margins have one distribution."""
+    from scipy import stats
+
+    permuting = isinstance(method, stats.PermutationMethod)
+    if not (permuting or isinstance(method, stats.MonteCarloMethod)):
+        raise ValueError(
+            f"`{method=}` not recognized. Pass an instance of scipy.stats.MonteCarloMethod or "
+            "scipy.stats.PermutationMethod."
+        )
+    if getattr(method, "rvs", None) is not None:
+        raise ValueError(
+            "The `rvs` attribute of `method` must be unspecified, since the margins say how tables "
+            "are drawn. Seed the draws with `rng`."
+        )
+    if method.batch is not None:  # Memory does not grow with the draws, so it has no other use.
+        _positive_integer("batch", method.batch)
+    rng = _permutation_rng(method) if permuting else as_rng(getattr(method, "rng", None))
+    endless = permuting and method.n_resamples == inf
+    size = inf if endless else _positive_integer("n_resamples", method.n_resamples)
+
+    total = counts.sum(dtype=float)
+    if endless or (permuting and total <= _LARGEST_FACTORIAL and size >= factorial(int(total))):
+        table = fw.Table(counts)
+        try:
+            return fw.conditional_test(table, statistic=statistic, method="exact")
+        except ValueError as error:
+            raise ValueError(
+                f"`n_resamples={method.n_resamples}` asks for every permutation, and too many "
+                "tables have these margins. Give a smaller number."
+            ) from error
+    return fw.conditional_test(
+        counts, statistic=statistic, method="direct", n_samples=size, rng=rng
+    )
+
+
+def _permutation_rng(method: Any) -> Any:
+    """Without `rng`, SciPy permutes by `random_state`, which defaults to NumPy's global state."""
+    rng, state = getattr(method, "rng", None), getattr(method, "random_state", None)
+    if rng is not None and state is not None:
+        raise TypeError("`method` has both `rng` and `random_state`. Give only one.")
+    if rng is not None:
+        return as_rng(rng)
+    return as_rng(np.random if state is None else state)
+
+
+def _positive_integer(name: str, value: Any) -> int:
+    if not (0 < value < inf and value == int(value)):
+        raise ValueError(f"`{name}` must be a positive integer, not {value!r}.")
+    return int(value)

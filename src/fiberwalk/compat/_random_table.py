@@ -1,0 +1,141 @@
+"""`random_table`. SciPy checks the margins, keeps the random state and gives the probabilities."""
+
+from functools import cached_property
+from math import prod
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import fiberwalk as fw
+
+# SciPy shuffles this many items in about the time that `fw.sample` takes to set up.
+_WORTH_SETTING_UP = 100_000
+
+
+def as_rng(state: Any) -> Any:
+    """What `rng=` takes. NumPy before 2.2 makes no generator of a RandomState."""
+    if state is np.random or isinstance(state, np.random.RandomState):
+        return state.randint(2**32, size=4, dtype=np.uint32)
+    return state
+
+
+class _Seeded:
+    _scipy: Any
+
+    @property
+    def random_state(self) -> Any:
+        """The generator that `rvs` uses when it is given none. A seed may be assigned."""
+        return self._scipy.random_state
+
+    @random_state.setter
+    def random_state(self, seed: Any) -> None:
+        self._scipy.random_state = seed
+
+
+class _RandomTable(_Seeded):
+    """The distribution of tables with given margins, as `scipy.stats.random_table`.
+
+    Call it with `row` and `col`, the row and column sums, to freeze them.
+
+    Examples
+    --------
+    >>> tables = random_table([5, 7], [4, 4, 4], seed=1).rvs(size=(100, 200))
+    >>> tables.shape
+    (100, 200, 2, 3)
+    >>> tables[0, 0].sum(axis=1)
+    array([5, 7])
+    """
+
+    @cached_property
+    def _scipy(self) -> Any:
+        from scipy import stats
+
+        return type(stats.random_table)()
+
+    def __call__(self, row: Any, col: Any, *, seed: Any = None) -> "_FrozenTable":
+        return _FrozenTable(row, col, seed=seed)
+
+    def logpmf(self, x: Any, row: Any, col: Any) -> Any:
+        """The log of each table's probability: minus infinity if it has other margins."""
+        return self._scipy.logpmf(x, row, col)
+
+    def pmf(self, x: Any, row: Any, col: Any) -> Any:
+        """Each table's probability."""
+        return self._scipy.pmf(x, row, col)
+
+    def mean(self, row: Any, col: Any) -> Any:
+        """The expected counts."""
+        return self._scipy.mean(row, col)
+
+    def rvs(
+        self, row: Any, col: Any, *, size: Any = None, method: Any = None, random_state: Any = None
+    ) -> NDArray[np.int64]:
+        """Draw tables, in an array of shape `size` + (R, C).
+
+        `method` may be "boyett" or "patefield". Both name the same distribution, so it is ignored.
+        """
+        seed = self.random_state if random_state is None else random_state
+        return self(row, col, seed=seed).rvs(size, method)
+
+
+class _FrozenTable(_Seeded):
+    """`random_table` with its margins given."""
+
+    def __init__(self, row: Any, col: Any, *, seed: Any = None) -> None:
+        from scipy import stats
+
+        self._scipy = stats.random_table(row, col, seed=seed)
+        self._row, self._col = np.array(row, dtype=np.int64), np.array(col, dtype=np.int64)
+
+    def logpmf(self, x: Any) -> Any:
+        """The log of each table's probability: minus infinity if it has other margins."""
+        return self._scipy.logpmf(x)
+
+    def pmf(self, x: Any) -> Any:
+        """Each table's probability."""
+        return self._scipy.pmf(x)
+
+    def mean(self) -> Any:
+        """The expected counts."""
+        return self._scipy.mean()
+
+    def rvs(
+        self, size: Any = None, method: Any = None, random_state: Any = None
+    ) -> NDArray[np.int64]:
+        """Draw tables, as `random_table.rvs` does."""
+        if method not in (None, "boyett", "patefield"):
+            raise ValueError(
+                f"`method` {method!r} not recognized. Use 'boyett', 'patefield' or None."
+            )
+        leading, row, col = _leading_shape(size), self._row, self._col
+        count, shape, total = prod(leading), (*leading, len(row), len(col)), int(row.sum())
+        if not (count and total):
+            return np.zeros(shape, dtype=np.int64)
+        if count * (total + len(row) * len(col)) < _WORTH_SETTING_UP:
+            # Never SciPy's "patefield", which can return negative counts.
+            return self._scipy.rvs(count, "boyett", random_state).reshape(shape)
+        seeded = self if random_state is None else _FrozenTable(row, col, seed=random_state)
+        rng = as_rng(seeded.random_state)
+        tables = fw.sample(_any_table(row, col), fw.Independence(), count, method="direct", rng=rng)
+        return tables.reshape(shape)
+
+
+def _leading_shape(size: Any) -> tuple[int, ...]:
+    if size is None:
+        return ()
+    sizes = np.atleast_1d(size)
+    if sizes.dtype.kind not in "iu" or sizes.ndim != 1 or (sizes < 0).any():
+        raise ValueError(
+            f"`size` must be a non-negative integer, a tuple of them or None, not {size!r}."
+        )
+    return tuple(sizes.tolist())
+
+
+def _any_table(row: NDArray[np.int64], col: NDArray[np.int64]) -> NDArray[np.int64]:
+    """The table with these margins whose every top left corner is as full as it can be."""
+    corners = np.minimum.outer(row.cumsum(), col.cumsum())
+    return np.diff(np.diff(corners, axis=0, prepend=0), axis=1, prepend=0)
+
+
+random_table = _RandomTable()
