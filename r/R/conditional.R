@@ -1,0 +1,174 @@
+# The tests, and their printed form.
+
+conditional_test <- function(x, y = NULL, model = independence(), against = NULL, statistic = NULL,
+                             structural_zeros = NULL, method = "auto", n_samples = NULL,
+                             precision = NULL, burn_in = NULL, thin = NULL, chains = 4,
+                             workers = NULL, seed = NULL, progress = FALSE) {
+  names <- c(deparse1(substitute(x)), deparse1(substitute(y)))
+  if (missing(model) && (is_model(y) || is.function(y))) {
+    model <- y
+    y <- NULL
+  }
+  counts <- as_counts(x, y, structural_zeros, names)
+  arguments <- c(
+    list(
+      x = pack_table(counts), model = pack_model(model),
+      against = if (!is.null(against)) pack_model(against, "against"),
+      precision = number(precision, "precision"), n_samples = number(n_samples, "n_samples")
+    ),
+    chain_options(burn_in, thin, chains),
+    run_options(method, workers, seed, progress)
+  )
+  run <- function(statistic) call_python("test", c(arguments, list(statistic = statistic)))
+  result <- if (!is.function(statistic)) {
+    run(if (!is.null(statistic)) word(statistic, "statistic"))
+  } else if (is.null(against)) {
+    with_statistic(statistic, dimnames(counts), run)
+  } else {
+    refuse("With `against` the statistic is the likelihood ratio. Leave it or `statistic` out.")
+  }
+  title <- paste("Conditional test of the", model_name(model), "model")
+  if (!is.null(against)) title <- paste(title, "against", model_name(against))
+  new_test(result, title, if (is.null(y)) names[1] else names, counts, model, against)
+}
+
+scan_change_point <- function(x, y = NULL, method = "auto", n_samples = NULL, precision = NULL,
+                              workers = NULL, seed = NULL, progress = FALSE) {
+  names <- c(deparse1(substitute(x)), deparse1(substitute(y)))
+  counts <- as_counts(x, y, NULL, names)
+  result <- call_python("scan", c(
+    list(
+      x = pack_table(counts),
+      precision = number(precision, "precision"), n_samples = number(n_samples, "n_samples")
+    ),
+    run_options(method, workers, seed, progress)
+  ))
+  title <- "Scan for a change point, against independence"
+  test <- new_test(result, title, if (is.null(y)) names[1] else names, counts, independence(), NULL)
+  test$corner <- stats::setNames(result$corner, c("rows", "cols"))
+  test$surface <- labelled(result$surface, counts[-nrow(counts), -ncol(counts), drop = FALSE])
+  class(test) <- c("fiberwalk_scan", class(test))
+  test
+}
+
+chain_options <- function(burn_in, thin, chains) {
+  list(
+    burn_in = number(burn_in, "burn_in"), thin = number(thin, "thin"),
+    chains = number(chains, "chains", optional = FALSE)
+  )
+}
+
+run_options <- function(method, workers, seed, progress) {
+  list(
+    method = word(method, "method"), workers = number(workers, "workers"),
+    progress = flag(progress, "progress"), rng = python_seed(seed)
+  )
+}
+
+statistic_titles <- c(
+  pearson = "X-squared", `freeman-tukey` = "Freeman-Tukey", `cressie-read` = "Cressie-Read",
+  probability = "sum of log x!", custom = "statistic", `largest split Pearson` = "largest X-squared"
+)
+
+new_test <- function(result, title, names, counts, model, against) {
+  name <- result$statistic_name
+  if (name %in% names(statistic_titles)) name <- statistic_titles[[name]]
+  approximated <- !is.nan(result$asymptotic_pvalue)
+  expected <- labelled(result$expected_freq, counts)
+  copied <- c(
+    "stderr", "mid_pvalue", "n_samples", "chains", "burn_in", "thin", "ess", "rhat",
+    "acceptance_rate", "null_distribution", "statistic_name", "trace_lengths"
+  )
+  test <- list(
+    statistic = stats::setNames(result[["statistic"]], name),
+    parameter = if (approximated) c(df = result$dof),
+    p.value = result[["pvalue"]],
+    method = title,
+    data.name = paste(names, collapse = " and "),
+    observed = counts,
+    expected = expected,
+    residuals = pearson_residuals(counts, expected),
+    pvalue_bound = if (is.null(result$pvalue_bound)) NA_real_ else result$pvalue_bound,
+    pvalue_interval = structure(result$confidence_interval, conf.level = 0.95),
+    asymptotic_pvalue = if (approximated) result$asymptotic_pvalue else NA_real_,
+    algorithm = result$method,
+    moves = result$moves,
+    warnings = as.character(unlist(result$warnings)),
+    model = model,
+    against = against
+  )
+  structure(c(test, result[copied]), class = c("fiberwalk_test", "htest"))
+}
+
+# print.htest() would show a p-value that is only a bound as if it were resolved.
+print.fiberwalk_test <- function(x, digits = getOption("digits"), ...) {
+  values <- c(x$statistic, x$parameter)
+  values <- paste(names(values), "=", vapply(values, format, "", digits = max(1, digits - 2)))
+  digits <- max(1, digits - 3)
+  cat("\n", paste0(strwrap(x$method, prefix = "\t"), "\n"), "\n", sep = "")
+  cat("data:  ", x$data.name, "\n", sep = "")
+  writeLines(toString(c(values, pvalue_text(x, digits))))
+  lines <- c(
+    algorithm_text(x),
+    if (!is.na(x$asymptotic_pvalue)) {
+      small <- x$asymptotic_pvalue < 1e-300
+      paste(
+        "chi-square approximation: p-value",
+        if (small) "< 1e-300" else paste("=", format(x$asymptotic_pvalue, digits = digits))
+      )
+    },
+    if (!is.null(x[["corner"]])) corner_text(x),
+    sprintf("warning: %s", x$warnings)
+  )
+  writeLines(c(strwrap(lines, exdent = 2), ""))
+  invisible(x)
+}
+
+pvalue_text <- function(x, digits = 4) {
+  if (is.na(x$stderr)) {
+    return("p-value unknown")
+  }
+  if (is.na(x$pvalue_bound)) {
+    return(paste("p-value =", format(x$p.value, digits = digits)))
+  }
+  unit <- 10^(floor(log10(x$pvalue_bound)) - 1)
+  bound <- if (x$n_samples) ceiling(x$pvalue_bound / unit) * unit else x$pvalue_bound
+  paste("p-value <", format(bound, digits = 2))
+}
+
+algorithm_text <- function(x) {
+  if (!x$n_samples) {
+    return("exact p-value, with no sampling")
+  }
+  count <- function(n) formatC(n, format = "f", digits = 0, big.mark = ",")
+  error <- if (is.na(x$stderr)) {
+    "no effective samples"
+  } else if (is.na(x$pvalue_bound)) {
+    paste("Monte Carlo standard error:", format(x$stderr, digits = 2))
+  } else {
+    "95% bound: no sampled table was as extreme"
+  }
+  if (!x$chains) {
+    return(c(error, paste0(x$algorithm, ": ", count(x$n_samples), " independent tables")))
+  }
+  c(
+    error,
+    sprintf(
+      "%s: %s tables from %s %s, burn-in %s, thin %s", x$algorithm, count(x$n_samples),
+      count(x$chains), ngettext(x$chains, "chain", "chains"), count(x$burn_in), count(x$thin)
+    ),
+    paste("moves:", x$moves),
+    sprintf(
+      "mixing: %s effective samples, R-hat %.3f, %.0f%% of steps moved",
+      count(x$ess), x$rhat, 100 * x$acceptance_rate
+    )
+  )
+}
+
+corner_text <- function(x) {
+  names <- c(rownames(x$observed)[x$corner[1]], colnames(x$observed)[x$corner[2]])
+  paste0(
+    "best corner: ", x$corner[1], "x", x$corner[2],
+    if (length(names) == 2) sprintf(", after row \"%s\" and column \"%s\"", names[1], names[2])
+  )
+}

@@ -1,0 +1,21 @@
+\name{fiberwalk-package}
+\alias{fiberwalk-package}
+\alias{fiberwalk}
+\docType{package}
+\title{Exact Conditional Tests for Two-Way Tables with Block Effects}
+\description{
+Tests whether a table of counts fits a model, given its row, column and subtable sums, so that the
+answer holds where the chi-square approximation does not. Start with
+\code{\link{conditional_test}} and the \link{models}.
+}
+\section{Python}{
+The work is done by the Python package \code{fiberwalk}. Install it with \command{pip}, and name
+that Python in the environment variable \env{RETICULATE_PYTHON}, or with
+\code{\link[reticulate]{use_virtualenv}}, before the first call that takes a table. This package
+never installs anything.
+}
+\references{
+Ogawa, M. and Takemura, A. (2011). Markov bases for typical block effect models of two-way
+contingency tables.
+}
+\keyword{package}

@@ -1,0 +1,4 @@
+library(testthat)
+library(fiberwalk)
+
+test_check("fiberwalk")

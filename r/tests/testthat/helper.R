@@ -1,0 +1,18 @@
+seasons <- rep(c("winter", "spring", "summer", "autumn", "winter"), c(2, 3, 3, 3, 1))
+corners <- change_point(c(3, 1), c(5, 2))
+
+small <- matrix(c(3, 1, 0, 1, 4, 2, 0, 1, 3, 2, 0, 1), 3)
+mobility <- matrix(
+  c(
+    50, 45, 8, 18, 8, 28, 174, 84, 154, 55, 11, 78, 110, 223, 96, 14, 150, 185, 714, 447,
+    3, 42, 72, 320, 411
+  ),
+  5,
+  byrow = TRUE, dimnames = list(father = letters[1:5], son = letters[1:5])
+)
+
+# A sampled p-value is within five standard errors.
+expect_near <- function(test, pvalue, stderr = 0) {
+  expect_gt(test$stderr, 0)
+  expect_lt(abs(test$p.value - pvalue), 5 * sqrt(test$stderr^2 + stderr^2))
+}
