@@ -152,7 +152,7 @@ def test_the_global_seed_is_obeyed_where_scipy_obeys_it():
         np.random.seed(1)  # noqa: NPY002
         return [
             compat.fisher_exact(JOBS, method=PermutationMethod()).pvalue,
-            compat.random_table.rvs([900, 800], [700, 1000], size=100).tolist(),
+            compat.random_table.rvs([900, 800], [700, 1000], size=5000).tolist(),
             compat.random_table([900, 800], [700, 1000]).rvs(100).tolist(),
         ]
 
@@ -236,12 +236,16 @@ def test_rvs_shapes_and_margins(size, row, col):
 
 
 @pytest.mark.parametrize(("calls", "size"), [(1, 50_000), (50, 1000)])
-def test_rvs_follows_scipys_pmf(calls, size):
-    margins = [3, 5, 4], [4, 2, 6]
+@pytest.mark.parametrize(
+    "margins", [([3, 5, 4], [4, 2, 6]), ([8, 4], [4, 2, 6]), ([3, 0, 5, 4], [7, 5])]
+)
+def test_rvs_follows_scipys_pmf(calls, size, margins):
     frozen = compat.random_table(*margins, seed=1)
     draws = np.concatenate([frozen.rvs(size) for _ in range(calls)])
     _, first, counts = np.unique(
-        draws.reshape(-1, 9) @ 10 ** np.arange(9), return_index=True, return_counts=True
+        draws.reshape(len(draws), -1) @ 10 ** np.arange(draws[0].size),
+        return_index=True,
+        return_counts=True,
     )
     expected = stats.random_table.pmf(draws[first], *margins) * len(draws)
     assert stats.chisquare(counts, expected * len(draws) / expected.sum()).pvalue > 1e-4
@@ -256,7 +260,7 @@ def test_rvs_with_billions():
     assert corner.std() == pytest.approx(spread, rel=0.04)
 
 
-@pytest.mark.parametrize("size", [10, 1000])
+@pytest.mark.parametrize("size", [10, 5000])
 @pytest.mark.parametrize("seed", [int, np.random.default_rng, np.random.RandomState])
 def test_random_state(size, seed):
     margins = [300, 500], [400, 200, 200]

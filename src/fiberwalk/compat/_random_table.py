@@ -9,8 +9,10 @@ from numpy.typing import NDArray
 
 import fiberwalk as fw
 
-# SciPy shuffles this many items in about the time that `fw.sample` takes to set up.
-_WORTH_SETTING_UP = 100_000
+# SciPy draws this many cells in about the time that `fw.sample` takes to set up.
+_WORTH_SETTING_UP = 10_000
+# Its probabilities are differences of log factorials, which lose digits as the total grows.
+_SCIPY_TOTAL = 10**6
 
 
 def as_rng(state: Any) -> Any:
@@ -112,9 +114,10 @@ class _FrozenTable(_Seeded):
         count, shape, total = prod(leading), (*leading, len(row), len(col)), int(row.sum())
         if not (count and total):
             return np.zeros(shape, dtype=np.int64)
-        if count * (total + len(row) * len(col)) < _WORTH_SETTING_UP:
-            # Never SciPy's "patefield", which can return negative counts.
-            return self._scipy.rvs(count, "boyett", random_state).reshape(shape)
+        # With an empty line, or a single one, SciPy can return tables that break the margins.
+        regular = all(len(margin) > 1 and margin.all() for margin in (row, col))
+        if regular and prod(shape) < _WORTH_SETTING_UP and total <= _SCIPY_TOTAL:
+            return self._scipy.rvs(count, None, random_state).reshape(shape)
         seeded = self if random_state is None else _FrozenTable(row, col, seed=random_state)
         rng = as_rng(seeded.random_state)
         tables = fw.sample(_any_table(row, col), fw.Independence(), count, method="direct", rng=rng)
