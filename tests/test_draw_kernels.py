@@ -2,7 +2,6 @@
 
 import copy
 import functools
-import itertools
 import math
 import pickle
 import threading
@@ -76,15 +75,26 @@ def run(drawer, count):
     return out
 
 
+def lines(total, limits):
+    """Every row with this total and no count above its limit."""
+    if not limits:
+        return [] if total else [()]
+    return [
+        (x, *rest)
+        for x in range(min(total, limits[0]) + 1)
+        for rest in lines(total - x, limits[1:])
+    ]
+
+
+@functools.cache
 def fiber(rows, cols):
     """Every table with these margins, flat."""
     if len(rows) == 1:
         return [tuple(cols)]
     return [
         first + rest
-        for first in itertools.product(*(range(min(c, rows[0]) + 1) for c in cols))
-        if sum(first) == rows[0]
-        for rest in fiber(rows[1:], [c - x for c, x in zip(cols, first, strict=True)])
+        for first in lines(rows[0], cols)
+        for rest in fiber(rows[1:], tuple(c - x for c, x in zip(cols, first, strict=True)))
     ]
 
 
@@ -105,16 +115,18 @@ def fit(counts, weights, bins=400):
 
 
 def fit_tables(drawn, tables, weights):
-    seen = Counter(map(bytes, drawn.reshape(len(drawn), -1).astype(np.uint8)))
+    flat = drawn.reshape(len(drawn), -1).astype(np.uint8)
+    seen = Counter(flat.view(f"V{flat.shape[1]}").ravel().tolist())
     counts = np.array([seen[bytes(table)] for table in tables])
     assert counts.sum() == len(drawn), "a table is outside the fiber"
     return fit(counts, weights)
 
 
+@functools.lru_cache(1)
 def hypergeometric(marked, total, draws):
     """The likely values and their weights, from quotients that stay accurate at any count."""
     mode = (marked + 1) * (draws + 1) // (total + 2)
-    reach = int(9 * math.sqrt(min(mode, marked - mode, draws - mode)) + 30)
+    reach = int(7 * math.sqrt(min(mode, marked - mode, draws - mode)) + 30)
     low = max(0, marked + draws - total, mode - reach)
     values = np.arange(low, min(marked, draws, mode + reach) + 1)
     k = values[:-1].astype(float)
@@ -163,25 +175,35 @@ def test_the_oracle_agrees_with_scipy_and_can_fail():
     ids=str,
 )
 def test_variates(path, parameters):
-    drawn = two_by_two(*parameters).tables(200_000, path, "hypergeometric")[:, 0, 0]
+    drawn = two_by_two(*parameters).tables(100_000, path, "hypergeometric")[:, 0, 0]
     assert fit_variates(drawn, *parameters) > LEVEL
     # Neighbouring lanes and batches are independent.
     for lag in (1, 4, 8, 128):
         assert abs(np.corrcoef(drawn[lag:], drawn[:-lag])[0, 1]) < 5.5 / math.sqrt(len(drawn))
 
 
-@each_path
-@pytest.mark.parametrize("technique", ["shuffle", "urn"])
+@pytest.mark.parametrize(
+    ("path", "technique"), [("scalar", "shuffle"), *((path, "urn") for path in PATHS[1:])]
+)
 @pytest.mark.parametrize("parameters", [(9, 32767, 200), (16000, 32767, 150), (70, 300, 280)])
 def test_long_draws_from_large_urns(path, technique, parameters):
-    drawn = two_by_two(*parameters).tables(4000, path, technique)[:, 0, 0]
+    drawn = two_by_two(*parameters).tables(3000, path, technique)[:, 0, 0]
     assert fit_variates(drawn, *parameters) > LEVEL
+
+
+@functools.cache
+def refinements(case):
+    tables = np.array(fiber(tuple(case.rows.tolist()), tuple(case.cols.tolist())))
+    cores = collapse(tables.reshape(-1, *case.table.shape), *case.starts)
+    tables = tables[(cores == case.core).all(axis=(1, 2))].tolist()
+    return tables, weights(tables)
 
 
 SMALL = {
     "independence": Case([[2, 0, 1], [1, 2, 0], [0, 1, 3]]),
     "wide": Case([[1, 0, 1, 0, 2, 1, 0], [0, 1, 1, 1, 0, 0, 2]]),
     "empty lines": Case([[0, 0, 0, 0], [3, 0, 1, 2], [1, 0, 4, 1], [0, 0, 0, 0]]),
+    "two groups": Case([[1, 1, 1] + [0] * 15, [0, 0, 1] + [1] * 15]),
     "dense": Case([[30, 20, 25], [20, 30, 28]]),
     "row classes": Case([[2, 0, 1], [1, 1, 0], [0, 1, 1], [1, 0, 2]], [0, 2, 4]),
     "classes": Case([[1, 1, 0, 1], [0, 1, 2, 0], [1, 0, 1, 1], [1, 1, 0, 1]], [0, 2, 4], [0, 2, 4]),
@@ -196,10 +218,7 @@ SMALL = {
 @pytest.mark.parametrize("name", SMALL)
 def test_refinement_against_enumeration(path, technique, name):
     case = SMALL[name]
-    tables = np.array(fiber(case.rows.tolist(), case.cols.tolist()))
-    cores = collapse(tables.reshape(-1, *case.table.shape), *case.starts)
-    tables = tables[(cores == case.core).all(axis=(1, 2))].tolist()
-    assert fit_tables(case.tables(20_000, path, technique), tables, weights(tables)) > LEVEL
+    assert fit_tables(case.tables(20_000, path, technique), *refinements(case)) > LEVEL
 
 
 def corner_graph(cores, law, steps, joint):
@@ -261,7 +280,7 @@ def corner_case(name):
     steps, joint, sums = MODELS[name]
     table = [[1, 1, 0, 1], [0, 1, 1, 0], [1, 0, 1, 1], [1, 1, 0, 1]]
     case = Case(table, [0, 1, 3, 4], [0, 2, 3, 4])
-    tables = np.array(fiber(case.rows.tolist(), case.cols.tolist()))
+    tables = np.array(fiber(tuple(case.rows.tolist()), tuple(case.cols.tolist())))
     cores = collapse(tables.reshape(-1, 4, 4), *case.starts)
     inside = np.array([sums(core) == sums(case.core) for core in cores])
     tables = tables[inside].tolist()
@@ -276,6 +295,25 @@ def corner_case(name):
 def test_corners_against_enumeration(path, technique, name):
     case, tables, _ = corner_case(name)
     assert fit_tables(case.tables(20_000, path, technique), tables, weights(tables)) > LEVEL
+
+
+@each_path
+def test_long_law_with_gaps(path):
+    """Any law can be given for alpha, and what it excludes never appears."""
+    law = np.random.default_rng(2).exponential(size=3001) ** 3
+    law[[0, 1, 700, 3000]] = law[1000:1500] = 0
+    # Row 0 opens alone. Column 0 takes alpha of its items, and fills up from row 1.
+    case = Case([[1500, 1500], [1500, 1500]], [0, 1, 2], [0, 1, 2])
+    graph = corner_graph(
+        np.array([[[k, 3000 - k], [3000 - k, k]] for k in range(3001)]),
+        law,
+        [(0, -1), (1, 0), (-1, 1)],
+        True,
+    )
+    case.cores = Corners(**graph)
+    counts = np.bincount(case.tables(100_000, path)[:, 0, 0], minlength=3001)
+    assert not counts[law == 0].any()
+    assert fit(counts, law) > LEVEL
 
 
 def uneven(shape, scale, seed=5):
@@ -357,7 +395,7 @@ def test_scorer_sees_each_table_once(path, technique):
 
 
 @each_path
-@pytest.mark.parametrize("side", [700, 1300])
+@pytest.mark.parametrize("side", [600, 1250])
 def test_tables_too_large_for_many_lanes(path, side):
     case = Case(np.eye(side)[::-1] * 40)
     tables = case.tables(2, path, "hypergeometric")

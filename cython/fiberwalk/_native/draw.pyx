@@ -14,7 +14,7 @@ from fiberwalk._native.drawing cimport (
     fw_best_path,
     fw_cores,
     fw_corners,
-    fw_fill_guide,
+    fw_fill_aliases,
     fw_get_path,
     fw_laws,
     fw_path,
@@ -79,18 +79,18 @@ cdef class Memory:
     cdef fw_laws laws(self, str name, const int64_t[::1] start, const double[::1] cdf):
         cdef fw_laws laws
         cdef Py_ssize_t law, count = len(start) - 1, entries = len(cdf)
-        cdef int64_t size
-        cdef int32_t* guide = <int32_t*>self.allocate(4 * entries)
+        cdef int64_t first, size
+        cdef uint64_t* cut = <uint64_t*>self.allocate(8 * entries)
+        cdef int32_t* alias = <int32_t*>self.allocate(4 * entries)
         if count < 1 or start[0] != 0 or start[count] != entries:
             raise ValueError(f"`{name}_start` must run from 0 to {entries}")
         for law in range(count):
             if not start[law] < start[law + 1] <= min(entries, start[law] + INT32_MAX):
                 raise ValueError(f"`{name}_start` must increase")
-            size = start[law + 1] - start[law]
-            if not fw_fill_guide(&cdf[start[law]], size, guide + start[law]):
+            first, size = start[law], start[law + 1] - start[law]
+            if not fw_fill_aliases(&cdf[first], <int32_t>size, cut + first, alias + first):
                 raise ValueError(f"part {law} of `{name}_cdf` must rise to exactly 1")
-        self.arrays.append(cdf)
-        laws.start, laws.cdf, laws.guide = self.ints(start), &cdf[0], guide
+        laws.start, laws.cut, laws.alias = self.ints(start), cut, alias
         return laws
 
 

@@ -98,8 +98,8 @@ cdef class Plan:
             width = 1
         urns = technique != "hypergeometric" and width > 1 and self.lanes >= 4 * width
         self.cost = self.cut(urns, technique == "urn")
-        self.cost += cells * (1.0 if term is None else 0.2 if term == Term.PEARSON else 0.8)
-        self.cost *= {1: 6, 4: 1.5, 8: 1}[width]
+        self.cost += cells * (2.5 if term is None else 0.3 if term == Term.PEARSON else 1.0)
+        self.cost *= {1: 5, 4: 1.6, 8: 1}[width]
         self.cost += 60.0 * self.rows.size * len(self.segment_start) / self.lanes
         self.shuffle = technique == "shuffle" or (technique == "auto" and shuffle_cost < self.cost)
         if self.shuffle:
@@ -113,15 +113,16 @@ cdef class Plan:
 
     cdef double shuffle_cost(self, Side rows, Side cols, term):
         cdef double items = rows.total, cells = rows.size * cols.size
-        cdef double each = 3 if items < 300_000 else 8  # The items leave the cache.
+        cdef double each = 5 if items < 300_000 else 12  # The items leave the cache.
         if items > MOST_SHUFFLED:
             return INFINITY
-        cost = (each + 1) * items + 20.0 * rows.size
+        cost = (each + 2) * items + 20.0 * rows.size
         if rows.classes > 1:
             cost += each * items + 8.0 * rows.classes * cols.classes
         if term is None:
-            return cost + 0.3 * cells
-        return cost + min(items, cells) * (1.5 if term == Term.PEARSON else 10)
+            return cost + 0.5 * cells
+        visit = 2 if term == Term.PEARSON else 10 if cells < 16_000 else 50
+        return cost + min(items, cells) * (visit if cells < 300_000 else visit + 10)
 
     cdef double cut(self, bint urns, bint forced):
         """Sorts each class's columns by their sums, and cuts them into the cheapest segments."""

@@ -1,6 +1,6 @@
 # The C kernels behind draw.pyx. Their headers describe them.
 
-from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint32_t
+from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint32_t, uint64_t
 
 from fiberwalk._native.common cimport fw_rng
 
@@ -29,8 +29,8 @@ cdef extern from "lanes.h" nogil:
 
     ctypedef struct fw_laws:
         const int64_t* start
-        const double* cdf
-        const int32_t* guide
+        const uint64_t* cut
+        const int32_t* alias
 
     ctypedef struct fw_corners:
         int64_t steps, nodes
@@ -74,7 +74,7 @@ cdef extern from "lanes.h" nogil:
             const int64_t* stop
         ) noexcept nogil
 
-    bint fw_fill_guide(const double* cdf, int64_t size, int32_t* guide)
+    bint fw_fill_aliases(const double* cdf, int32_t size, uint64_t* cut, int32_t* alias)
     void fw_seed(fw_work* work, fw_rng rng)
     int fw_urn_groups(int columns)
     int fw_best_path()

@@ -37,9 +37,10 @@ KERNEL int FW(open_class)(fw_work *work, int lanes, int64_t size, const double *
 
 /* `open` has room for the open items of every row class and column class. A graph that does not
  * fit the margins gives FW_INCONSISTENT, never a wrong core. */
-KERNEL int FW(draw_cores)(fw_work *work, const fw_corners *graph, const fw_side *rows,
+KERNEL int FW(draw_cores)(fw_work *work, const fw_corners *shared, const fw_side *rows,
                           const fw_side *cols, const fw_cores *cores, double *open, int lanes,
                           const int64_t *stop) {
+    const fw_corners copy = *shared, *graph = &copy; /* which no store can alias */
     const int64_t pitch = cores->lanes, row_pitch = cols->classes * pitch;
     double *row_piles = open, *col_piles = open + rows->classes * pitch;
     int64_t old_rows = 0, old_cols = 0;

@@ -4,12 +4,12 @@
 
 #include "../rng.h"
 
-/* Discrete laws, end to end. Law w has the entries start[w], ..., start[w + 1] - 1. Its guide cuts
- * [0, 1) into as many equal parts, and tells where in the law the search for each begins. */
+/* Walker's alias tables of discrete laws, end to end. Law w has the entries start[w], ...,
+ * start[w + 1] - 1. A uniform entry is kept with probability cut / 2^64, or gives its alias. */
 typedef struct {
     const int64_t *start;
-    const double *cdf;
-    const int32_t *guide;
+    const uint64_t *cut;
+    const int32_t *alias;
 } fw_laws;
 
 typedef struct {
@@ -20,27 +20,40 @@ typedef struct {
     fw_laws edges, alphas;
 } fw_corners;
 
-/* Fills the guide of one law. Returns 0 unless `cdf` rises from 0 or more to exactly 1. */
-static inline int fw_fill_guide(const double *cdf, int64_t size, int32_t *guide) {
-    int64_t part = 0;
+/* Fills the table of one law. Returns 0 unless `cdf` rises from 0 or more to exactly 1.
+ * The masses are integers that add up to `size` full entries, so moving them loses nothing. */
+static inline int fw_fill_aliases(const double *cdf, int32_t size, uint64_t *cut, int32_t *alias) {
+    int spare = 2;
+    while ((size - 1) >> (spare - 2)) spare++;
+    const uint64_t full = (uint64_t)1 << (64 - spare);
+    const double total = (double)full * size;
     double before = 0;
-    for (int64_t entry = 0; entry < size; before = cdf[entry++]) {
+    for (int32_t entry = 0; entry < size; before = cdf[entry++]) {
         if (!(cdf[entry] >= before && cdf[entry] <= 1)) return 0;
-        int64_t reach = (int64_t)(cdf[entry] * (double)size);
-        while (part <= reach && part < size) guide[part++] = (int32_t)entry;
+        cut[entry] = (uint64_t)((int64_t)(cdf[entry] * total) - (int64_t)(before * total));
+        alias[entry] = entry;
     }
-    return before == 1;
+    if (before != 1) return 0;
+    for (int32_t entry = 0, donor = 0; entry < size; entry++)
+        for (int32_t lacking = entry; cut[lacking] < full && alias[lacking] == lacking;
+             lacking = donor) {
+            while (cut[donor] < full) donor++;
+            alias[lacking] = donor;
+            cut[donor] -= full - cut[lacking];
+        }
+    /* A full entry wraps round to 0, and is its own alias. */
+    for (int32_t entry = 0; entry < size; entry++) cut[entry] <<= spare;
+    return 1;
 }
 
 /* A draw from one law, counted from its first entry. */
 static inline int64_t fw_choose(const fw_laws *laws, int64_t law, fw_rng *rng) {
-    int64_t first = laws->start[law], size = laws->start[law + 1] - first;
-    const double *cdf = laws->cdf + first;
-    double u = fw_uniform(rng);
-    int64_t entry = laws->guide[first + (int64_t)(u * (double)size)];
-    entry += cdf[entry] <= u; /* Most searches end here, without a branch to mispredict. */
-    while (cdf[entry] <= u) entry++;
-    return entry;
+    int64_t first = laws->start[law];
+    uint64_t word = fw_next(rng);
+    int64_t entry = (int64_t)fw_digit(&word, (uint64_t)(laws->start[law + 1] - first));
+    int64_t alias = laws->alias[first + entry];
+    /* A mask, since a branch here would be mispredicted. */
+    return alias + ((entry - alias) & -(int64_t)(word < laws->cut[first + entry]));
 }
 
 #endif

@@ -5,12 +5,12 @@
  * above that position by one, which takes two instructions for a column and 4 * WIDTH tables.
  * A wide urn is drawn from in two stages: first among groups of columns, then within each. */
 
-/* Exactly uniform below `bound`: the whole part of bound * U, where U gets 16 more random bits for
- * as long as they could carry into it. */
-KERNEL shorts FW(below)(generator *g, shorts bound) {
+/* Exactly uniform below `bound` in the active lanes: the whole part of bound * U, where U gets 16
+ * more random bits for as long as they could carry into it. */
+KERNEL shorts FW(below)(generator *g, shorts bound, flags active) {
     const shorts zero = {0};
     shorts word = s_random(g), whole = s_high(word, bound), fraction = word * bound;
-    flags open = s_equal(s_saturate(fraction, bound), ~zero);
+    flags open = s_equal(s_saturate(fraction, bound), ~zero) & active;
     while (s_any(open)) {
         word = s_random(g);
         shorts sum = fraction + s_high(word, bound);
@@ -30,7 +30,7 @@ __attribute__((always_inline)) KERNEL void FW(deal_few)(fw_work *work, shorts *u
     UNROLLED for (int j = 0; j < piles - 1; j++) left[j] = urn[j];
     for (flags active; s_any(active = s_above(size, end)); size = s_lower(size, active)) {
         /* A lane that has all it needs points past the end of its urn. */
-        shorts position = s_select(active, FW(below)(&g, size), size);
+        shorts position = s_select(active, FW(below)(&g, size, active), size);
         UNROLLED for (int j = 0; j < piles - 1; j++)
             left[j] = s_lower(left[j], s_above(left[j], position));
     }
