@@ -21,7 +21,7 @@
 
 enum { FW_SCALAR, FW_AVX2, FW_AVX512 };
 
-#define FW_LANES 256       /* The most in a batch. More would overflow the first-level cache. */
+#define FW_LANES 256       /* The most in a batch. More would crowd the first-level cache. */
 #define FW_URN_ITEMS 32767 /* An urn counts in 16 bits. */
 #define FW_URN_PILES 16    /* The most columns in a group, and the most groups in an urn. */
 #define FW_URN_COLUMNS (FW_URN_PILES * FW_URN_PILES)

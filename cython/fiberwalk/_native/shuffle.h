@@ -89,7 +89,8 @@ static inline int fw_deal_to_classes(fw_shuffler *s, fw_rng *rng, const fw_cores
                                      const int64_t *stop) {
     const int64_t classes = s->rows.classes, width = s->cols.classes;
     uint32_t *items = s->by_col;
-    for (int64_t k = 0, place = 0; k < classes; place += s->rows.class_sums[k++]) s->next[k] = place;
+    for (int64_t k = 0, place = 0; k < classes; place += s->rows.class_sums[k++])
+        s->next[k] = place;
     for (int64_t l = 0; l < width; l++) {
         int64_t size = s->cols.class_sums[l];
         int64_t last = fw_core_cell(cores, (classes - 1) * width + l, lane);

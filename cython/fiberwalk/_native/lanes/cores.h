@@ -77,10 +77,11 @@ KERNEL int FW(draw_cores)(fw_work *work, const fw_corners *shared, const fw_side
         if (new_row)
             status |= FW(open_class)(work, lanes, rows->class_sums[old_rows], work->beta, row_pile);
         if (new_col)
-            status |= FW(open_class)(work, lanes, cols->class_sums[old_cols], work->alpha, col_pile);
+            status |=
+                FW(open_class)(work, lanes, cols->class_sums[old_cols], work->alpha, col_pile);
         if (new_col && !status)
-            status = FW(share)(work, lanes, row_piles, pitch, old_rows, work->open_rows, work->alpha,
-                               cores->own + old_cols * pitch, row_pitch, stop);
+            status = FW(share)(work, lanes, row_piles, pitch, old_rows, work->open_rows,
+                               work->alpha, cores->own + old_cols * pitch, row_pitch, stop);
         if (joint) EACH_VECTOR(t) AT(work->open_cols, t) += AT(col_pile, t);
         if (new_row && !status)
             status = FW(share)(work, lanes, col_piles, pitch, old_cols + joint, work->open_cols,

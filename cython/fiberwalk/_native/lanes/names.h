@@ -24,7 +24,7 @@
 #define v_count FW(v_count)                  /* adds 1 where the mask is set */
 #define v_bits FW(v_bits)                    /* a mask as the low bits of an integer */
 #define v_rough_inverse FW(v_rough_inverse)  /* within 0.1% */
-#define v_root_above FW(v_root_above)        /* at least the square root, and within 0.1% of it */
+#define v_root_above FW(v_root_above)        /* within 0.1%, and never too small */
 #define v_split FW(v_split)                  /* the mantissa in [1, 2), and the exponent */
 #define v_pack FW(v_pack)                    /* stores the chosen elements first, in a whole vector */
 #define v_lookup FW(v_lookup)                /* table[index], for a table of the given size */

@@ -43,9 +43,11 @@ KERNEL int FW(draw_class)(fw_work *work, const fw_refinement *plan, int lanes, i
             EACH_VECTOR(t) AT(left, t) -= AT(need, t);
         else if (s > plan->class_start[l])
             counts = left;
-        if (columns == 1) FW(record)(work, plan, lanes, row_offset + plan->col_offset[first], counts);
+        if (columns == 1)
+            FW(record)(work, plan, lanes, row_offset + plan->col_offset[first], counts);
 #if WIDTH > 1
-        else FW(draw_urn)(work, plan, lanes, row_offset, first, columns, last_row ? NULL : counts);
+        else
+            FW(draw_urn)(work, plan, lanes, row_offset, first, columns, last_row ? NULL : counts);
 #endif
         if ((*terms += columns) >= 32) {
             FW(carry)(work, lanes);
@@ -85,7 +87,8 @@ KERNEL int FW(refine)(fw_work *work, const fw_refinement *plan, const fw_cores *
                     FW(take)(work, lanes, left, work->row_pool, work->row_need, need = work->need);
                 else
                     EACH_VECTOR(t) AT(left, t) -= AT(need, t);
-                if (FW(draw_class)(work, plan, lanes, row, l, need, &terms, stop)) return FW_STOPPED;
+                if (FW(draw_class)(work, plan, lanes, row, l, need, &terms, stop))
+                    return FW_STOPPED;
             }
         }
     }

@@ -168,7 +168,8 @@ KERNEL void FW(judge)(fw_work *work, int lanes, unsigned *failed) {
         vec loss = AT(work->loss, t), gain = AT(work->gain, t), inverse = AT(work->inverse, t);
         vec rest = AT(work->rest, t), apart = AT(work->many, t) - AT(work->few, t);
         vec shift = AT(work->trial, t) - AT(work->mode, t), square = shift * shift;
-        vec per_loss = (loss + gain) * (gain * inverse), per_gain = (loss + gain) * (loss * inverse);
+        vec per_loss = (loss + gain) * (gain * inverse);
+        vec per_gain = (loss + gain) * (loss * inverse);
         /* The sums of 1 / x^2 over the two cells that rise with the variate, and that fall. */
         vec rising = per_loss * (rest * rest * per_loss + 2);
         vec falling = per_gain * (apart * apart * per_gain + 2);
@@ -224,8 +225,8 @@ STAGE void FW(reject)(fw_work *work, int lanes) {
     }
 }
 
-/* One step in drawing `need` items from a `pool` made of piles: sets `taken` to the number that come
- * from `pile`, removes them from `pile` and `need`, and removes the whole pile from `pool`. */
+/* One step in drawing `need` items from a `pool` made of piles: sets `taken` to the number that
+ * come from `pile`, removes them from `pile` and `need`, and takes the whole pile from `pool`. */
 STAGE void FW(take)(fw_work *work, int lanes, double *pile, double *pool, double *need,
                     double *taken) {
     vec most = v_all(0), top = most, means = most;
