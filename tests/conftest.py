@@ -3,6 +3,7 @@ import os
 import pytest
 
 from fiberwalk._basis import four_ti_two
+from fiberwalk._native import draw
 
 
 @pytest.hookimpl(wrapper=True)
@@ -30,3 +31,9 @@ def either_4ti2(request, monkeypatch, tmp_path):
     if four_ti_two.find_program() is None:
         pytest.skip("4ti2 is not installed")
     return True
+
+
+@pytest.fixture(params=draw.supported_paths())
+def vector_path(request, monkeypatch):
+    monkeypatch.setenv("FIBERWALK_SIMD", request.param)
+    return request.param

@@ -7,8 +7,8 @@ t_k is chosen. Keeping those within their bounds gives the range of t_k.
 cimport cython
 from libc.stdint cimport INT64_MAX, int64_t, uint64_t
 
-from fiberwalk._native.common cimport fw_below, fw_rng, fw_stopped, load_rng
-from fiberwalk._native.scorers cimport CellSum, CellTerms, Scorer
+from fiberwalk._native.common cimport fw_below, fw_rng, fw_stopped, fw_uniform, load_rng
+from fiberwalk._native.scorers cimport CellSum, CellTerms, CoreSource, Scorer
 
 import numpy as np
 
@@ -138,3 +138,29 @@ cdef class Enumerator:
                     self.go(level, 0)
             self.enter(0)
         return inner / probes, leaves / probes
+
+
+@cython.final
+cdef class ListedCores(CoreSource):
+    """Independent draws from a list of flat cores, given their cumulative probabilities."""
+
+    cdef const int64_t[:, ::1] cores
+    cdef const double[::1] cdf
+    cdef fw_rng rng
+
+    def __init__(self, const int64_t[:, ::1] cores, const double[::1] cdf):
+        self.cores, self.cdf = cores, cdf
+
+    def seed(self, const uint64_t[::1] state):
+        self.rng = load_rng(state)
+
+    cdef const int64_t* next_core(self, const int64_t* stop) noexcept nogil:
+        cdef double u = fw_uniform(&self.rng)
+        cdef Py_ssize_t middle, low = 0, high = self.cdf.shape[0] - 1
+        while low < high:
+            middle = (low + high) // 2
+            if self.cdf[middle] > u:
+                high = middle
+            else:
+                low = middle + 1
+        return &self.cores[low, 0]

@@ -10,8 +10,8 @@ from fiberwalk._fit.ratio import Pair
 from fiberwalk._model.family import Nested
 from fiberwalk._sampler.chain import ChainSampler, collapsed_sampler, metropolis_sampler, tuned
 from fiberwalk._sampler.control import Control
-from fiberwalk._sampler.direct import DirectSampler, direct_sampler
-from fiberwalk._sampler.enumeration import is_one_table
+from fiberwalk._sampler.direct import DirectSampler, direct_sampler, fixed_core_sampler
+from fiberwalk._sampler.enumeration import has_one_core, is_one_table
 from fiberwalk._sampler.windows import OutOfReachError
 from fiberwalk._tally.estimate import Estimate
 from fiberwalk._tally.exact import by_corner_recursion, by_enumeration
@@ -23,6 +23,7 @@ _EXACT_BY_NAME, _DIRECT_BY_NAME = 3e10, 1.2e9
 # What "auto" spends on an exact answer before it draws independent tables, or runs a chain; and on
 # setting up independent draws.
 _EXACT_BEFORE_DIRECT, _EXACT_BEFORE_CHAIN, _DIRECT_BEFORE_CHAIN = 3e7, 3e8, 2e8
+_CHAINS = "metropolis", "collapsed"
 _MOST_RHAT = 1.05
 
 
@@ -45,7 +46,7 @@ def run_test(
     fiber: Fiber, statistic: Statistic, pair: Pair | None, options: Options, control: Control
 ) -> Outcome:
     method = options.method
-    if not fiber.dof:
+    if not fiber.dof or (method in _CHAINS and is_one_table(fiber, control)):
         return certain(method, statistic.observed)
     if method == "exact" or (method == "auto" and options.n_samples is None):
         try:
@@ -65,8 +66,6 @@ def run_test(
     result = estimate(sampler, run, options.n_samples, options.precision, options.chains)
     if isinstance(sampler, DirectSampler):
         return Outcome(sampler.method, result)
-    if not result.acceptance_rate and is_one_table(fiber, control):
-        return certain(sampler.method, statistic.observed)
     warnings = chain_warnings(sampler, result.n_samples, options.chains) or _unmixed(
         sampler, result
     )
@@ -77,15 +76,15 @@ def choose_sampler(
     fiber: Fiber, options: Options, control: Control, far_apart: bool = False
 ) -> DirectSampler | ChainSampler:
     method = options.method
-    if method == "collapsed" and not fiber.fit.dof:  # The core has nowhere to go.
-        return direct_sampler(fiber, 0, method)
+    if method == "collapsed" and has_one_core(fiber, control):
+        return fixed_core_sampler(fiber, method)
     if method in ("auto", "direct"):
         budget = _DIRECT_BY_NAME
         if method == "auto":  # A chain costs about this much more for each table.
             saved = (options.n_samples or 0) * 200 * fiber.fit.dof
             budget = min(max(_DIRECT_BEFORE_CHAIN, saved), budget)
         try:
-            return direct_sampler(fiber, budget)
+            return direct_sampler(fiber, budget, control)
         except OutOfReachError as reason:
             if method == "direct":
                 raise _refusal(method, reason, "collapsed") from None

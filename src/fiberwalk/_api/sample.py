@@ -68,14 +68,14 @@ def sample(
         raise ValueError('`method` "exact" draws no tables. Use "direct", or leave it to "auto".')
     fiber = Fiber.of(checked.counts, laid_on(checked, model))
     tables = np.empty((count, *checked.shape), dtype=np.int64)
-    if not (fiber.dof and count):
+    control = Control(options.progress)
+    if not count or is_one_table(fiber, control):
         tables[:] = checked.counts
         return tables
-    control = Control(options.progress)
     sampler = choose_sampler(fiber, options, control, far_apart=True)
     run = Run(Collector(fiber, tables), options.seeds, options.pool, control)
-    moved = estimate(sampler, run, count, None, options.chains).acceptance_rate
-    if isinstance(sampler, ChainSampler) and (moved or not is_one_table(fiber, control)):
+    estimate(sampler, run, count, None, options.chains)
+    if isinstance(sampler, ChainSampler):
         for message in sampler.warnings + chain_warnings(sampler, count, options.chains):
             warnings.warn(message, MixingWarning, stacklevel=2)
     return tables

@@ -138,3 +138,27 @@ def shortened(basis: Any, weights: Floats) -> Any:
         if not changed:
             break
     return csr_array(moves)
+
+
+def short_moves(basis: Any, count: int) -> Any:
+    """Up to `count` of the lattice's shortest moves, shortest first, by sums and differences of
+    those found so far. Most of a Markov basis is among them, but nothing promises all of it."""
+    from scipy.sparse import csr_array
+
+    cells = np.unique(basis.indices)
+    moves = basis[:, cells].toarray()
+    for _ in range(4):
+        products = moves.astype(float) @ moves.T
+        first, second = np.triu_indices(len(moves), 1)
+        overlap = products[first, second]
+        length = products.diagonal()[first] + products.diagonal()[second] - 2 * np.abs(overlap)
+        best = np.argsort(np.where(overlap == 0, np.inf, length), kind="stable")[: 6 * count]
+        signs = np.where(overlap[best] > 0, -1, 1)[:, None]
+        moves = np.vstack([moves, moves[first[best]] + signs * moves[second[best]]])
+        moves = moves[moves.any(axis=1)]
+        moves //= np.gcd.reduce(moves, axis=1)[:, None]
+        moves *= np.sign(moves[np.arange(len(moves)), (moves != 0).argmax(axis=1)])[:, None]
+        moves = moves[list({move.tobytes(): k for k, move in enumerate(moves)}.values())]
+        moves = moves[np.argsort((moves**2).sum(axis=1), kind="stable")[:count]]
+    rows, cols = np.nonzero(moves)
+    return csr_array((moves[rows, cols], (rows, cells[cols])), shape=(len(moves), basis.shape[1]))

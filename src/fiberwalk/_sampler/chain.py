@@ -11,6 +11,7 @@ from fiberwalk._native.moves import Rectangles
 from fiberwalk._native.scorers import Scorer, Term
 from fiberwalk._sampler.control import Control, stream
 from fiberwalk._sampler.direct import Refinement
+from fiberwalk._sampler.enumeration import CoreList
 from fiberwalk._sampler.pilot import Pace, find_pace
 from fiberwalk._sampler.proposals import Proposal, core_proposal, table_proposal
 from fiberwalk._types import Floats, Ints, Words
@@ -126,19 +127,23 @@ def tuned(
         if sampler.refinement is not None:  # Steps are worth taking while refining costs more.
             affordable = sampler.refinement.cost(Term.PEARSON) / sampler.step_cost
             thin = max(thin, min(int(affordable), 2 * pace.slowest))
-    warnings = proposal.warnings + _doubts(proposal, fiber, pace)
+    warnings = proposal.warnings + _doubts(proposal, fiber, pace, control)
     burn_in = pace.burn_in if burn_in is None else burn_in
     return replace(sampler, burn_in=burn_in, thin=thin, pace=pace, warnings=warnings)
 
 
-def _doubts(proposal: Proposal, fiber: Fiber, pace: Pace) -> tuple[str, ...]:
+def _doubts(proposal: Proposal, fiber: Fiber, pace: Pace, control: Control) -> tuple[str, ...]:
     if proposal.movable is None:
         return ()
     changed = pace.changed[: fiber.core.size].reshape(fiber.core.shape)
     stuck = int((proposal.movable & ~changed & (fiber.fit.expected >= 0.2)).sum())
+    remedy = "Raise `thin` a hundredfold, and see whether the p-value holds."
+    cores = CoreList.of(fiber, control)
+    if cores is not None:  # Whole numbers can pin a cell that the fit leaves free. The list knows.
+        stuck, remedy = int((cores.unsettled() & ~changed.ravel()).sum()), 'Use method="direct".'
     if not stuck:
         return ()
     return (
         f"Mixing is in doubt: the moves are not a Markov basis, and {stuck:,} cells or block sums "
-        'never changed in a pilot run. On a small table, try method="exact" or install 4ti2.',
+        f"never changed in a pilot run. {remedy}",
     )

@@ -140,12 +140,5 @@ class LogWays:
         return table[np.maximum(x - (low - 1), 0)]
 
 
-def log_sum(logs: Floats, axis: int = -1) -> Floats:
-    """Like SciPy's logsumexp, at a third of its cost on the large arrays here."""
-    top = logs.max(axis=axis, keepdims=True, initial=-1e300)
-    with np.errstate(divide="ignore"):
-        return np.log(np.exp(logs - top).sum(axis=axis)) + top.squeeze(axis)
-
-
 def as_array(values: range) -> Ints:
     return np.arange(values.start, values.stop)

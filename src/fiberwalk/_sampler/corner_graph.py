@@ -13,12 +13,11 @@ from fiberwalk._sampler.corner import (
     Step,
     as_array,
     by_step,
-    log_sum,
     poisson_offset,
     steps_of,
     window,
 )
-from fiberwalk._sampler.windows import OutOfReachError, deep_enough, stirling_spread
+from fiberwalk._sampler.windows import OutOfReachError, deep_enough, log_sum, stirling_spread
 from fiberwalk._types import Floats, Ints
 
 # A choice this unlikely is below the resolution of a uniform double, so it is never drawn.

@@ -17,12 +17,11 @@ from fiberwalk._sampler.corner import (
     Step,
     as_array,
     by_step,
-    log_sum,
     poisson_offset,
     steps_of,
     window,
 )
-from fiberwalk._sampler.windows import OutOfReachError
+from fiberwalk._sampler.windows import OutOfReachError, log_sum
 from fiberwalk._types import Floats, Ints
 
 _TOO_MANY = "the larger model's sums take too many values"

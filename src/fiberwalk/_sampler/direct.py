@@ -1,15 +1,20 @@
-"""Independent draws: a core from the corner recursion, then its exact refinement."""
+"""Independent draws: a core from the corner recursion or a list, then its exact refinement."""
 
 import os
 from dataclasses import dataclass
 
+import numpy as np
+
 from fiberwalk._fit.fiber import Fiber
 from fiberwalk._model.family import Blocks, Nested
 from fiberwalk._native import draw
+from fiberwalk._native.enumeration import ListedCores
 from fiberwalk._native.scorers import CoreSource, Scorer, Term
+from fiberwalk._sampler.control import Control, stream
 from fiberwalk._sampler.corner_graph import block_corners, nested_corners
+from fiberwalk._sampler.enumeration import CoreList
 from fiberwalk._sampler.windows import OutOfReachError
-from fiberwalk._types import Ints
+from fiberwalk._types import Ints, Words
 
 
 def vector_path() -> str:
@@ -47,28 +52,60 @@ class Refinement:
         )
 
 
+class _ListDrawer:
+    """A `Drawer` whose cores come from a list, on a random stream of their own."""
+
+    def __init__(self, refinement: Refinement, cores: CoreList, scorer: Scorer) -> None:
+        cdf = np.cumsum(cores.chances)
+        self._source = ListedCores(cores.cores, cdf / cdf[-1])
+        self._drawer = refinement.drawer(self._source, scorer)
+        self.run = self._drawer.run
+
+    def seed(self, state: Words) -> None:
+        self._drawer.seed(state)
+        self._source.seed(stream(np.random.SeedSequence(state.tolist())))
+
+
 @dataclass(frozen=True, eq=False)
 class DirectSampler:
     method: str
     refinement: Refinement
-    cores: "Ints | draw.Corners"
+    cores: "Ints | draw.Corners | CoreList"
     core_cost: float
 
     def cost(self, term: Term | None) -> float:
         return self.core_cost + self.refinement.cost(term)
 
-    def open(self, scorer: Scorer) -> draw.Drawer:
+    def open(self, scorer: Scorer) -> draw.Drawer | _ListDrawer:
+        if isinstance(self.cores, CoreList):
+            return _ListDrawer(self.refinement, self.cores, scorer)
         return self.refinement.drawer(self.cores, scorer)
 
 
-def direct_sampler(fiber: Fiber, budget: float, method: str = "direct") -> DirectSampler:
+def fixed_core_sampler(fiber: Fiber, method: str) -> DirectSampler:
+    return DirectSampler(method, Refinement.of(fiber), fiber.core, 0)
+
+
+def direct_sampler(fiber: Fiber, budget: float, control: Control) -> DirectSampler:
     """Raises OutOfReachError unless the set-up is within the budget."""
     if not fiber.fit.dof:
-        return DirectSampler(method, Refinement.of(fiber), fiber.core, 0)
+        return fixed_core_sampler(fiber, "direct")
+    cores: draw.Corners | CoreList | None
+    try:
+        cores = _corners(fiber, budget)
+    except OutOfReachError:
+        cores = CoreList.of(fiber, control)
+        if cores is None:
+            raise
+    return DirectSampler("direct", Refinement.of(fiber), cores, 15.0 * fiber.core.size)
+
+
+def _corners(fiber: Fiber, budget: float) -> draw.Corners:
     if isinstance(fiber.family, Nested):
-        corners = nested_corners(fiber, fiber.family)
-    elif isinstance(fiber.family, Blocks):
-        corners = block_corners(fiber, fiber.family, budget)
-    else:
-        raise OutOfReachError("its subtables are neither nested rectangles nor diagonal blocks")
-    return DirectSampler(method, Refinement.of(fiber), corners, 15.0 * fiber.core.size)
+        return nested_corners(fiber, fiber.family)
+    if isinstance(fiber.family, Blocks):
+        return block_corners(fiber, fiber.family, budget)
+    raise OutOfReachError(
+        "the subtables are neither nested rectangles nor diagonal blocks, and the block sums take "
+        "too many values to list"
+    )

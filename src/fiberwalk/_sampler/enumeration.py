@@ -1,20 +1,28 @@
 """Lists a small fiber: the search tree that the kernel walks, and an estimate of its size."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fiberwalk._fit.fiber import Fiber
+from fiberwalk._fit.fiber import Arrangement, Fiber
 from fiberwalk._model.lattice import lattice_basis
 from fiberwalk._native.enumeration import Enumerator
-from fiberwalk._native.scorers import CellTerms, Scorer, Term
-from fiberwalk._sampler.control import Control
-from fiberwalk._sampler.windows import OutOfReachError, poisson_window
-from fiberwalk._types import Ints, Mask
+from fiberwalk._native.scorers import CellTerms, Keeper, Scorer, Term
+from fiberwalk._sampler.control import Control, stream
+from fiberwalk._sampler.windows import (
+    OutOfReachError,
+    deep_enough,
+    log_sum,
+    poisson_window,
+    stirling_spread,
+)
+from fiberwalk._types import Floats, Ints, Mask
 
-TOO_MANY_TABLES = "its fiber has too many tables to list"
+_TOO_MANY_TABLES = "its fiber has too many tables to list"
 # Rough nanoseconds for a node of the tree.
 NODE_COST = 30
+_LISTING_BUDGET = 4e7
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,27 +86,113 @@ class Tree:
         return replace(self, low=low, high=high)
 
 
+def walk_fiber(
+    fiber: Fiber,
+    tree: Tree,
+    scorer: Scorer,
+    batch: int,
+    leaf_cost: float,
+    budget: float,
+    control: Control,
+) -> Iterator[tuple[Floats, Floats]]:
+    """The scores and log Poisson probabilities of the tree's tables, a batch at a time.
+
+    Raises OutOfReachError, nearly always before the first batch, if the cost is over the budget.
+    """
+    walker = Enumerator(tree, CellTerms(Term.SURPRISE, fiber.expected.ravel()), scorer)
+    probes = int(np.clip(budget / 1e6, 200, 5000)) if fiber.dof > 1 else 1
+    inner, leaves = walker.estimate(probes, stream(np.random.SeedSequence(0)))
+    if inner * 4 * NODE_COST + leaves * leaf_cost > budget:
+        raise OutOfReachError(_TOO_MANY_TABLES)
+    values, logs = np.empty((2, batch))
+    spent = 0.0
+    while not walker.done:
+        count = control.call(batch * leaf_cost, walker.run, values, logs, control.stop)
+        spent += count * leaf_cost
+        if spent + walker.nodes * NODE_COST > 5 * budget:  # The estimate has a heavy tail.
+            raise OutOfReachError(_TOO_MANY_TABLES)
+        if count:
+            yield values[:count], logs[:count]
+
+
+@dataclass(frozen=True, eq=False)
+class CoreList:
+    """Every core of a fiber, flat, with its probability; less those too rare ever to be drawn."""
+
+    cores: Ints
+    chances: Floats
+
+    @classmethod
+    def of(cls, fiber: Fiber, control: Control) -> "CoreList | None":
+        """None unless there are few enough. The core's fiber must have a positive dimension."""
+        core = _core_fiber(fiber)
+
+        def attempt(depth: float) -> tuple[CoreList, float]:
+            kept = np.empty((1024, core.table.size), dtype=np.int64)
+            keeper, cores, logs = Keeper(kept), [kept[:0]], [np.zeros(0)]
+            costs = 20.0 * core.table.size, _LISTING_BUDGET
+            for _, part in walk_fiber(
+                core, tree.within(core, depth), keeper, 1024, *costs, control
+            ):
+                cores.append(kept[: len(part)].copy())
+                logs.append(part.copy())
+                keeper.position = 0
+            whole = float(log_sum(np.concatenate(logs)))
+            return cls(np.concatenate(cores), np.exp(np.concatenate(logs) - whole)), whole
+
+        try:
+            tree = Tree.of(core, _LISTING_BUDGET)
+            return deep_enough(attempt, stirling_spread(core.expected), core.table.size)
+        except OutOfReachError:
+            return None
+
+    def unsettled(self) -> Mask:
+        """The flat cells that differ from their likeliest core at least a tenth of the time."""
+        return self.chances @ (self.cores != self.cores[self.chances.argmax()]) >= 0.1
+
+
+def has_one_core(fiber: Fiber, control: Control) -> bool:
+    """A fiber of positive dimension can still hold just one point with whole coordinates."""
+    if not fiber.fit.dof:
+        return True
+    if fiber.family is not None and fiber.core[fiber.fit.free].all():  # Any short move will do.
+        return False
+    return _is_alone(_core_fiber(fiber), control)
+
+
 def is_one_table(fiber: Fiber, control: Control) -> bool:
-    """Whether a short search shows that a fiber of positive dimension has no second table."""
+    if not fiber.fit.dof:  # Then there are only margins to keep, and no gaps between tables.
+        return not fiber.dof
+    return has_one_core(fiber, control) and _is_alone(fiber, control)
+
+
+def _is_alone(fiber: Fiber, control: Control) -> bool:
+    """Whether a short search shows that there is no second table."""
+    found = 0
     try:
         tree = Tree.of(fiber, np.inf)
     except OutOfReachError:
         return False
-    walker = Enumerator(tree, CellTerms(Term.SURPRISE, fiber.expected.ravel()), Scorer())
+    walker = Enumerator(tree, CellTerms(Term.PEARSON, fiber.expected.ravel()), Scorer())
     values, logs = np.empty((2, 1024))
-    found = 0
-    while found < 2 and not walker.done and walker.nodes < 10**7:
+    while found < 2 and not walker.done and walker.nodes < 10**6:
         found += walker.run(values, logs, control.stop)
     return found == 1 and walker.done
+
+
+def _core_fiber(fiber: Fiber) -> Fiber:
+    height, width = fiber.core.shape
+    place = Arrangement(np.arange(height), np.arange(width), (height, width))
+    return Fiber(fiber.core, place, fiber.design.on_core(), None, fiber.core, fiber.fit)
 
 
 def _screen(fiber: Fiber, budget: float) -> None:
     """Refuse at once what is plainly too large: each dimension spans about a standard deviation."""
     if fiber.dof > 200 or fiber.dof * fiber.table.size > 200_000:
-        raise OutOfReachError(TOO_MANY_TABLES)
+        raise OutOfReachError(_TOO_MANY_TABLES)
     smallest = np.sort(fiber.expected[fiber.expected > 0])[: fiber.dof]
     if np.log1p(np.sqrt(smallest)).sum() > np.log(budget / NODE_COST):
-        raise OutOfReachError(TOO_MANY_TABLES)
+        raise OutOfReachError(_TOO_MANY_TABLES)
 
 
 def _by_level(slopes: Ints, chosen: Mask) -> tuple[Ints, Ints]:

@@ -13,7 +13,7 @@ import numpy as np
 from fiberwalk._basis import four_ti_two
 from fiberwalk._fit.fiber import Fiber
 from fiberwalk._model.family import Blocks, Nested, Symmetric
-from fiberwalk._model.lattice import lattice_basis, shortened
+from fiberwalk._model.lattice import lattice_basis, short_moves, shortened
 from fiberwalk._native import moves as native
 from fiberwalk._types import Floats, Ints, Mask
 
@@ -202,27 +202,34 @@ def _reduced_basis(fiber: Fiber) -> Any:
 
 def _lattice(fiber: Fiber) -> Proposal:
     """Hara, Aoki and Takemura's random combinations reach every table. Short moves do the work."""
-    design, free = fiber.design, fiber.fit.free
-    basis = _reduced_basis(fiber)
-    members = design.membership()
+    free, basis = fiber.fit.free, _reduced_basis(fiber)
+    dof = basis.shape[0]
+    if dof <= 60:
+        short, cost = short_moves(basis, min(30 * dof, 600)), 60
+        parts = [(listed(short[: 3 * dof]), 0.35), (listed(short), 0.3)]
+        parts += [(listed(basis), 0.2), (listed(basis, combine=True), 0.15)]
+    else:  # Here moves summed at random seldom overlap, so their sum adds little.
+        parts, cost = [(_short_loops(fiber), 0.7), (listed(basis), 0.28)], 250
+        parts.append((listed(basis, combine=True), 0.02))
+    return Proposal(
+        _mixture(parts),
+        "short moves and random combinations of a lattice basis (not a Markov basis)",
+        cost=cost,
+        degree=max(1024, 16 * int(abs(basis).sum(axis=1).max())),
+        movable=np.bincount(basis.indices, minlength=free.size).reshape(free.shape) > 0,
+    )
+
+
+def _short_loops(fiber: Fiber) -> Recipe:
+    free, members = fiber.fit.free, fiber.design.membership()
     fitted = np.where(free, fiber.fit.expected, 0)
-    short = Recipe(
+    return Recipe(
         native.ShortLoops,
-        np.where(free, design.level, -1),
+        np.where(free, fiber.design.level, -1),
         members.indptr.astype(np.int64),
         members.indices.astype(np.int64),
         _slots(fitted.sum(axis=1)),
         _slots(fitted.sum(axis=0)),
-    )
-    # In a large core, moves summed at random seldom overlap, so their sum adds little.
-    combined = 0.4 if basis.shape[0] <= 100 else 0.02
-    parts = [(short, 0.6), (listed(basis), 0.25), (listed(basis, combine=True), combined)]
-    return Proposal(
-        _mixture(parts),
-        "short loops and random combinations of a lattice basis (not a Markov basis)",
-        cost=250,
-        degree=max(1024, 16 * int(abs(basis).sum(axis=1).max())),
-        movable=np.bincount(basis.indices, minlength=free.size).reshape(free.shape) > 0,
     )
 
 

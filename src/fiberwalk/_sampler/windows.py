@@ -37,6 +37,13 @@ def poisson_window(mean: Any, depth: float) -> tuple[Ints, Ints]:
     return np.floor(low).astype(np.int64), np.where(mean > 0, np.ceil(high), 0).astype(np.int64)
 
 
+def log_sum(logs: Floats, axis: int = -1) -> Floats:
+    """Like SciPy's logsumexp, at a third of its cost on the large arrays here."""
+    top = logs.max(axis=axis, keepdims=True, initial=-1e300)
+    with np.errstate(divide="ignore"):
+        return np.log(np.exp(logs - top).sum(axis=axis)) + top.squeeze(axis)
+
+
 def stirling_spread(sums: Ints | Floats) -> float:
     """About minus the log probability that Poisson sums all hit their means."""
     return float(0.5 * np.log1p(2 * np.pi * sums).sum())

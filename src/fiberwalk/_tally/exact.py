@@ -1,23 +1,23 @@
 """p-values that are summed: over the tables of a fiber, or over a larger model's sums."""
 
+from itertools import chain, islice
+
 import numpy as np
 
 from fiberwalk._fit.fiber import Fiber
 from fiberwalk._fit.ratio import Pair
-from fiberwalk._native.enumeration import Enumerator
 from fiberwalk._native.ratio import Ratio
-from fiberwalk._native.scorers import CellSum, CellTerms, Term
-from fiberwalk._sampler.control import Control, stream
+from fiberwalk._sampler.control import Control
 from fiberwalk._sampler.corner_sums import CornerSums
-from fiberwalk._sampler.enumeration import NODE_COST, TOO_MANY_TABLES, Tree
+from fiberwalk._sampler.enumeration import NODE_COST, Tree, walk_fiber
 from fiberwalk._sampler.windows import (
     SMALLEST_PVALUE,
-    OutOfReachError,
     deep_enough,
+    log_sum,
     stirling_spread,
 )
 from fiberwalk._tally.estimate import Estimate
-from fiberwalk._tally.statistics import LikelihoodRatio, Statistic
+from fiberwalk._tally.statistics import CellStatistic, LikelihoodRatio, Statistic
 from fiberwalk._types import Floats
 
 # An exact null distribution is shown as this many equally likely values.
@@ -38,16 +38,16 @@ class WeightedTally:
         if np.isnan(values).any():
             raise RuntimeError("A table's statistic could not be computed, so no p-value can.")
         gap, tolerance = values - self._statistic.observed, self._statistic.tolerance
-        self._above = np.logaddexp(self._above, _log_total(logs[gap > tolerance]))
-        self._tied = np.logaddexp(self._tied, _log_total(logs[np.abs(gap) <= tolerance]))
-        part = _log_total(logs)
+        self._above = _plus(self._above, logs[gap > tolerance])
+        self._tied = _plus(self._tied, logs[np.abs(gap) <= tolerance])
+        part = float(log_sum(logs))
         self.whole = np.logaddexp(self.whole, part)
         if part > self.whole - 20:
             self._sketch.append((values.copy(), logs.copy()))
         if sum(len(kept) for kept, _ in self._sketch) > 30 * _QUANTILES:
             values, logs = map(np.concatenate, zip(*self._sketch, strict=True))
             count = 4 * _QUANTILES
-            weight = np.full(count, _log_total(logs) - np.log(count))
+            weight = np.full(count, log_sum(logs) - np.log(count))
             self._sketch = [(_evenly(values, logs, count), weight)]
 
     @property
@@ -63,9 +63,8 @@ class WeightedTally:
         return Estimate(pvalue, mid, _evenly(values[order], logs[order], _QUANTILES))
 
 
-def _log_total(logs: Floats) -> float:
-    top = logs.max(initial=-np.inf)
-    return float(top + np.log(np.exp(logs - top).sum())) if len(logs) else -np.inf
+def _plus(total: float, logs: Floats) -> float:
+    return float(np.logaddexp(total, log_sum(logs)))
 
 
 def _evenly(values: Floats, logs: Floats, count: int) -> Floats:
@@ -76,33 +75,24 @@ def _evenly(values: Floats, logs: Floats, count: int) -> Floats:
 def by_enumeration(fiber: Fiber, statistic: Statistic, budget: float, control: Control) -> Estimate:
     """Raises OutOfReachError promptly if the cost looks to be over the budget."""
     tree = Tree.of(fiber, budget)
-    weights = CellTerms(Term.SURPRISE, fiber.expected.ravel())
     gauge = statistic.gauge(control)
     # Large counts are beyond the lookup tables, and each of their terms takes a logarithm.
-    leaf_cost = statistic.cost + NODE_COST * (1 if fiber.expected.max() < 10_000 else 8)
+    leaf_cost = statistic.cost + NODE_COST * (2 if fiber.expected.max() < 10_000 else 8)
     batch = int(np.clip(2e7 // leaf_cost, 1, statistic.batch))
-    values, logs = np.empty((2, batch))
 
     def attempt(depth: float) -> tuple[WeightedTally, float]:
-        walker = Enumerator(tree.within(fiber, depth), weights, gauge.scorer)
-        probes = int(np.clip(budget / 1e6, 200, 5000)) if fiber.dof > 1 else 1
-        inner, leaves = walker.estimate(probes, stream(np.random.SeedSequence(0)))
-        if inner * 4 * NODE_COST + leaves * leaf_cost > budget:
-            raise OutOfReachError(TOO_MANY_TABLES)
-        tally = WeightedTally(statistic)
+        tally, windowed = WeightedTally(statistic), tree.within(fiber, depth)
+        batches = walk_fiber(fiber, windowed, gauge.scorer, batch, leaf_cost, budget, control)
+        first = list(islice(batches, 1))  # A refusal comes here, and should leave no bar behind.
         with control.bar(None):
-            while not walker.done:
-                count = control.call(batch * leaf_cost, walker.run, values, logs, control.stop)
-                if walker.nodes * NODE_COST > 10 * budget:  # The estimate has a heavy tail.
-                    raise OutOfReachError(TOO_MANY_TABLES)
-                if count:
-                    gauge.finish(values[:count], 0)
-                    tally.add(values[:count], logs[:count])
-                    control.count(count)
+            for values, logs in chain(first, batches):
+                gauge.finish(values, 0)
+                tally.add(values, logs)
+                control.count(len(values))
         return tally, tally.needed
 
     # The observed table is in the tail, so the tail is at least as likely as that table.
-    surprise = CellSum(weights)(fiber.table.ravel())
+    surprise = CellStatistic(fiber, "probability").observed
     guess = min(surprise, stirling_spread(fiber.expected) - _LOG_FLOOR)
     return deep_enough(attempt, guess, fiber.table.size).estimate()
 
