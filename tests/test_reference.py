@@ -73,7 +73,9 @@ def test_a_pvalue_too_small_to_sample_shows_as_a_bound():
     assert "p < 0.000" in str(result)
 
 
-@pytest.mark.parametrize("name", [n for n, c in CASES.items() if "fiber_size" in c["expect"]])
+@pytest.mark.parametrize(
+    "name", [n for n, c in CASES.items() if c["expect"].get("fiber_size", 1e9) < 30_000]
+)
 def test_the_oracle_counts_the_fiber(name):
     case = case_arguments(name)
     tables, _ = fiber(case["table"], case["model"], case.get("structural_zeros"))

@@ -144,6 +144,8 @@ def _unmixed(sampler: ChainSampler, result: Estimate) -> tuple[str, ...]:
     ess = min(result.ess, result.tail_ess)
     if not result.acceptance_rate:
         problem = "they never moved, so there are no effective samples"
+    elif np.isnan(result.rhat):
+        problem = "they are too short to tell"
     elif ess < ENOUGH_ESS or result.rhat > _MOST_RHAT:
         problem = (
             f"they gave {ess:,.0f} effective samples with R-hat {result.rhat:.3f}, where "

@@ -1,6 +1,6 @@
 """A table under a model, in the form that fitting and sampling work on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -30,9 +30,9 @@ class Arrangement:
         return table if self._unchanged else table[self.rows].take(self.cols, axis=1)
 
     def undo(self, tables: NDArray[Any]) -> NDArray[Any]:
-        """A copy of a table, or of a stack of them, with dropped lines back as zeros."""
+        """A table, or a stack of them, with dropped lines back as zeros. Not always a copy."""
         if self._unchanged:
-            return tables.copy()
+            return tables
         result = np.zeros(tables.shape[:-2] + self.shape, dtype=tables.dtype)
         result[..., self.rows[:, None], self.cols] = tables
         return result
@@ -55,6 +55,12 @@ class Fiber:
     @classmethod
     def of(cls, counts: Ints, design: Design) -> "Fiber":
         rows, cols = _occupied(counts, design)
+        family: Family | None
+        if design.level.size == 1:  # Independence, which is worth a short way.
+            arrangement = Arrangement(rows, cols, design.shape)
+            family = Nested(np.zeros_like(rows), np.zeros_like(cols))
+            design = replace(design, row_class=family.row_step, col_class=family.col_step)
+            return cls._arranged(counts, arrangement, design, family)
         compact = design.select(rows, cols).essential()
         family = recognise(compact)
         row_key, col_key = compact.row_class, compact.col_class
@@ -66,7 +72,12 @@ class Fiber:
             family = Blocks(np.sort(row_key), np.sort(col_key), family.group)
         row_order, col_order = (np.argsort(key, kind="stable") for key in (row_key, col_key))
         arrangement = Arrangement(rows[row_order], cols[col_order], design.shape)
-        design = compact.select(row_order, col_order)
+        return cls._arranged(counts, arrangement, compact.select(row_order, col_order), family)
+
+    @classmethod
+    def _arranged(
+        cls, counts: Ints, arrangement: Arrangement, design: Design, family: Family | None
+    ) -> "Fiber":
         table = arrangement.apply(counts)
         core = design.collapse(table)
         return cls(table, arrangement, design, family, core, fit_core(design, core))

@@ -66,7 +66,9 @@ def html_report(lines: list[tuple[str, str]], title: str) -> str:
 
 def text_report(lines: list[tuple[str, str]], title: str) -> str:
     width = max(len(name) for name, _ in lines)
-    return "\n".join([title, *(f"  {name.ljust(width)}  {text}" for name, text in lines)])
+    rows = [title, *(f"  {name.ljust(width)}  {text}" for name, text in lines)]
+    # A label must not be able to send commands to a terminal.
+    return "\n".join("".join(c if c.isprintable() else repr(c)[1:-1] for c in row) for row in rows)
 
 
 def degrees(dof: int) -> str:

@@ -80,7 +80,7 @@ def metropolis_sampler(fiber: Fiber) -> ChainSampler:
 def collapsed_sampler(fiber: Fiber) -> ChainSampler:
     proposal = core_proposal(fiber)
     refinement = None if fiber.core.shape == fiber.table.shape else Refinement.of(fiber)
-    cost = proposal.cost + 150 * _cache_penalty(fiber.core.size) ** 0.5
+    cost = proposal.cost + 200 * _cache_penalty(fiber.core.size) ** 0.5
     return ChainSampler(
         "collapsed", native.HeatBath, proposal, fiber.core.ravel(), refinement, cost
     )

@@ -1,7 +1,7 @@
 """Independent draws: a core from the corner recursion or a list, then its exact refinement."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -35,6 +35,7 @@ class Refinement:
 
     layout: tuple[Ints, Ints, Ints, Ints]
     path: str
+    _costs: dict[Term | None, float] = field(default_factory=dict)
 
     @classmethod
     def of(cls, fiber: Fiber) -> "Refinement":
@@ -42,7 +43,9 @@ class Refinement:
         return cls(layout, vector_path())
 
     def cost(self, term: Term | None) -> float:
-        return draw.draw_cost(*self.layout, term)
+        if term not in self._costs:
+            self._costs[term] = draw.draw_cost(*self.layout, term)
+        return self._costs[term]
 
     def drawer(self, cores: "Ints | CoreSource | draw.Corners", scorer: Scorer) -> draw.Drawer:
         # A task may land on a worker with an older processor than the caller's.

@@ -209,7 +209,7 @@ def _lattice(fiber: Fiber) -> Proposal:
         parts = [(listed(short[: 3 * dof]), 0.35), (listed(short), 0.3)]
         parts += [(listed(basis), 0.2), (listed(basis, combine=True), 0.15)]
     else:  # Here moves summed at random seldom overlap, so their sum adds little.
-        parts, cost = [(_short_loops(fiber), 0.7), (listed(basis), 0.28)], 250
+        parts, cost = [(_short_loops(fiber), 0.7), (listed(basis), 0.28)], 500
         parts.append((listed(basis, combine=True), 0.02))
     return Proposal(
         _mixture(parts),

@@ -137,7 +137,8 @@ def as_table(table: Any, structural_zeros: Any = None) -> Table:
             return table
         if table.structural_zeros is not None:
             zeros = zeros | table.structural_zeros
-        return Table(table.counts, table.row_labels, table.col_labels, structural_zeros=zeros)
+        labels = table.row_labels, table.col_labels
+        return Table(table.counts, *labels, structural_zeros=zeros, notices=table.notices)
     if not is_frame(table):
         return Table(table, structural_zeros=structural_zeros)
     if is_frame(structural_zeros) and not (

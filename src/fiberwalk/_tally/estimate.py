@@ -1,6 +1,6 @@
 """From tallies to a p-value and its error."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -24,10 +24,11 @@ class Estimate:
     ess: float = np.inf
     rhat: float = 1.0
     acceptance_rate: float = np.nan
-    warnings: tuple[str, ...] = field(default=())
 
 
-def _sampled(tallies: list[Tally], ess: float, tail_ess: float, **more: float) -> Estimate:
+def _sampled(
+    tallies: list[Tally], ess: float, tail_ess: float, rhat: float, acceptance_rate: float
+) -> Estimate:
     """The observed table counts as one more draw, so the p-value is valid and never 0."""
     if not all(np.isfinite(tally.total(SUM)) for tally in tallies):
         raise RuntimeError("A sampled table's statistic could not be computed, so no p-value can.")
@@ -44,8 +45,8 @@ def _sampled(tallies: list[Tally], ess: float, tail_ess: float, **more: float) -
         reached=reached,
         tail_ess=tail_ess,
         ess=ess,
-        rhat=more["rhat"],
-        acceptance_rate=more["acceptance_rate"],
+        rhat=rhat,
+        acceptance_rate=acceptance_rate,
     )
 
 

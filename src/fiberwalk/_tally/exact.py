@@ -13,7 +13,6 @@ from fiberwalk._sampler.enumeration import NODE_COST, Tree, walk_fiber
 from fiberwalk._sampler.windows import (
     SMALLEST_PVALUE,
     deep_enough,
-    log_sum,
     stirling_spread,
 )
 from fiberwalk._tally.estimate import Estimate
@@ -38,17 +37,18 @@ class WeightedTally:
         if np.isnan(values).any():
             raise RuntimeError("A table's statistic could not be computed, so no p-value can.")
         gap, tolerance = values - self._statistic.observed, self._statistic.tolerance
-        self._above = _plus(self._above, logs[gap > tolerance])
-        self._tied = _plus(self._tied, logs[np.abs(gap) <= tolerance])
-        part = float(log_sum(logs))
-        self.whole = np.logaddexp(self.whole, part)
-        if part > self.whole - 20:
-            self._sketch.append((values.copy(), logs.copy()))
-        if sum(len(kept) for kept, _ in self._sketch) > 30 * _QUANTILES:
+        # What underflows here is below the smallest p-value that is reported.
+        top = float(logs.max())
+        weights = np.exp(logs - top)
+        masses = weights.sum(), weights[gap > tolerance].sum(), weights[abs(gap) <= tolerance].sum()
+        with np.errstate(divide="ignore"):
+            parts = top + np.log(masses)
+        totals = np.logaddexp([self.whole, self._above, self._tied], parts)
+        self.whole, self._above, self._tied = totals.tolist()
+        self._sketch.append(_thinned(values, logs, weights, np.exp(parts[0] - self.whole)))
+        if len(self._sketch) > 256:
             values, logs = map(np.concatenate, zip(*self._sketch, strict=True))
-            count = 4 * _QUANTILES
-            weight = np.full(count, log_sum(logs) - np.log(count))
-            self._sketch = [(_evenly(values, logs, count), weight)]
+            self._sketch = [_thinned(values, logs, np.exp(logs - logs.max()), 1)]
 
     @property
     def needed(self) -> float:
@@ -59,16 +59,23 @@ class WeightedTally:
         above, tied = np.exp([self._above - self.whole, self._tied - self.whole]).tolist()
         values, logs = map(np.concatenate, zip(*self._sketch, strict=True))
         order = np.argsort(values)
+        weights = np.exp(logs[order] - logs.max())
         pvalue, mid = np.clip([above + tied, above + tied / 2], SMALLEST_PVALUE, 1).tolist()
-        return Estimate(pvalue, mid, _evenly(values[order], logs[order], _QUANTILES))
+        return Estimate(pvalue, mid, _evenly(values[order], weights, _QUANTILES))
 
 
-def _plus(total: float, logs: Floats) -> float:
-    return float(np.logaddexp(total, log_sum(logs)))
+def _thinned(values: Floats, logs: Floats, weights: Floats, share: float) -> tuple[Floats, Floats]:
+    """As many weighted values as this share of the whole distribution deserves."""
+    count = 1 + int(4 * _QUANTILES * share)
+    if count >= len(values):
+        return values.copy(), logs.copy()
+    return _evenly(values, weights, count), np.full(
+        count, logs.max() + np.log(weights.sum() / count)
+    )
 
 
-def _evenly(values: Floats, logs: Floats, count: int) -> Floats:
-    mass = np.cumsum(np.exp(logs - logs.max()))
+def _evenly(values: Floats, weights: Floats, count: int) -> Floats:
+    mass = np.cumsum(weights)
     return values[np.searchsorted(mass, (np.arange(count) + 0.5) * (mass[-1] / count))]
 
 

@@ -18,7 +18,7 @@ from fiberwalk._tally.tasks import ChainTask, DrawTask, run_length, table_cost
 ENOUGH_ESS = 200
 _BINS = 2048
 # The default number of tables is what this many nanoseconds buy, within these bounds.
-_DEFAULT_COST, _DEFAULT_BOUNDS = 4e9, (1000, 100_000)
+_DEFAULT_COST, _DEFAULT_BOUNDS = 2e9, (1000, 100_000)
 
 
 @dataclass(frozen=True)

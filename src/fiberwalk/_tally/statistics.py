@@ -152,7 +152,7 @@ class Custom(_OnTables):
         values[:] = self._call(tables)
 
     def _call(self, tables: Ints) -> Floats:
-        result = self._function(tables)
+        result = self._function(tables.copy())  # It may keep or change what it is given.
         try:
             values = np.atleast_1d(np.asarray(result, dtype=float))
         except (TypeError, ValueError):

@@ -24,7 +24,8 @@ def table_cost(sampler: DirectSampler | ChainSampler, statistic: Statistic) -> f
 
 def run_length(cost: float, statistic: Statistic) -> int:
     """Tables in one run of a kernel: a whole number of vectors, where memory allows."""
-    return min(max(int(_RUN / cost) // 64, 1) * 64, statistic.batch)
+    tables = int(_RUN / cost)
+    return min(tables - tables % 256 or max(tables - tables % 32, 32), statistic.batch)
 
 
 class DrawTask:
