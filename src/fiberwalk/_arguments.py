@@ -1,6 +1,6 @@
 """Checks of scalar arguments. R passes every number as a float, so whole floats count as ints."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 from typing import Any
 
@@ -34,6 +34,11 @@ def proportion(name: str, value: Any) -> float:
     if not (value < 1 and float(value) > 0):
         raise ValueError(f"`{name}` must lie strictly between 0 and 1, not {value}.")
     return float(value)
+
+
+def is_iterable(value: Any) -> bool:
+    """An array without dimensions claims to be iterable, and is not."""
+    return isinstance(value, Iterable) and getattr(value, "ndim", None) != 0
 
 
 def one_of(name: str, value: Any, choices: Collection[str]) -> str:

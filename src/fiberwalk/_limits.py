@@ -1,5 +1,7 @@
 """Hard limits. Each is checked before the memory it guards is allocated."""
 
+from math import prod
+
 MAX_CELLS = 25_000_000
 MAX_TOTAL = 10**11
 # Numbers in one returned array of sampled tables or listed moves: 1 GB of int64.
@@ -10,11 +12,20 @@ MAX_CHAINS = 1024
 MAX_STEPS = 10**15
 
 
-def check_cells(name: str, rows: int, cols: int) -> None:
-    if rows * cols > MAX_CELLS:
+def check_cells(name: str, *shape: int) -> None:
+    if prod(map(int, shape)) > MAX_CELLS:
+        sides = " × ".join(f"{side:,}" for side in shape)
         raise ValueError(
-            f"`{name}` has {rows:,} × {cols:,} cells, and the limit is {MAX_CELLS:,}. "
+            f"`{name}` has {sides} cells, and the limit is {MAX_CELLS:,}. "
             "Merge rare categories, or test a part of the table."
+        )
+
+
+def check_steps(steps: int, arguments: str) -> None:
+    if steps > MAX_STEPS:
+        raise ValueError(
+            f"The run would take {steps:,} steps, and the limit is {MAX_STEPS:,}. "
+            f"Lower {arguments}."
         )
 
 

@@ -1,7 +1,7 @@
 """`conditional_tests`."""
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from fiberwalk._api.conditional import check_statistic, run_on_table
 from fiberwalk._api.options import INDEPENDENCE, Options, checked_options
+from fiberwalk._arguments import is_iterable
 from fiberwalk._model.base import Model, check_model
 from fiberwalk._result.result import MixingWarning, Result
 from fiberwalk._sampler.control import Control
@@ -87,7 +88,7 @@ def conditional_tests(
     [0.286, 0.0371]
     """
     single = isinstance(tables, Table | str) or is_frame(tables) or getattr(tables, "ndim", 0) == 2
-    if single or not isinstance(tables, Iterable):
+    if single or not is_iterable(tables):
         raise TypeError(
             "`tables` must be a list or mapping of tables. For one table, use `conditional_test`."
         )

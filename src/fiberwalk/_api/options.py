@@ -12,7 +12,7 @@ from fiberwalk._arguments import (
     seed_sequence,
     whole_number,
 )
-from fiberwalk._limits import MAX_CHAINS
+from fiberwalk._limits import MAX_CHAINS, check_steps
 from fiberwalk._model.base import Axes, design_of
 from fiberwalk._model.design import Design
 from fiberwalk._model.models import Independence
@@ -23,6 +23,7 @@ INDEPENDENCE = Independence()
 METHODS = "auto", "metropolis", "collapsed", "direct", "exact"
 # A standard error of 1e-7 can take 2.5e13 tables.
 _FINEST_PRECISION = 1e-7
+_USUAL_SAMPLES = 100_000
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ def checked_options(
     if not isinstance(progress, bool | np.bool_):
         raise TypeError(f"`progress` must be True or False, not {progress!r}.")
     workers = None if workers is None else whole_number("workers", workers, 1, MAX_CHAINS)
-    return Options(
+    options = Options(
         method=one_of("method", method, METHODS),
         n_samples=optional_whole_number("n_samples", n_samples, 1),
         precision=precision,
@@ -78,6 +79,10 @@ def checked_options(
         seeds=seed_sequence(rng),
         progress=bool(progress),
     )
+    kept = (options.n_samples or _USUAL_SAMPLES) * (options.thin or 1)
+    burnt = options.chains * (options.burn_in or 0)
+    check_steps(kept + burnt, "`thin`, `burn_in` or the number of tables")
+    return options
 
 
 def laid_on(table: Table, model: Any, argument: str = "model") -> Design:

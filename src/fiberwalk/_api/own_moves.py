@@ -8,7 +8,7 @@ import numpy as np
 
 from fiberwalk._arguments import one_of, seed_sequence, whole_number
 from fiberwalk._basis.four_ti_two import read_moves
-from fiberwalk._limits import check_returned
+from fiberwalk._limits import check_returned, check_steps
 from fiberwalk._native.chains import Metropolis, UniformMetropolis
 from fiberwalk._native.scorers import Keeper
 from fiberwalk._sampler.control import Control, stream
@@ -87,6 +87,7 @@ def metropolis(
     )
     kernel = _KERNELS[one_of("dist", dist, _KERNELS)]
     check_returned("tables", count, max(len(table), 1), "Lower `iter`, and raise `thin` instead.")
+    check_steps(burn + count * thin, "`thin`, `burn` or `iter`")
     columns, sparse = _checked_moves(moves, len(table))
 
     control, tables = Control(), np.empty((count, len(table)), dtype=np.int64)
@@ -107,11 +108,14 @@ def _checked_moves(moves: Any, cells: int) -> tuple[Any, Any]:
     elif hasattr(moves, "to_array"):
         columns = moves.to_array().T
     elif issparse(moves):
+        check_returned("moves", moves.shape[-1], 1, "Use fewer moves.")
         entries = coo_array(moves)
         values = whole_numbers("moves", entries.data, lambda index: "an entry", signed=True)
         columns = coo_array((values, (entries.row, entries.col)), shape=entries.shape).tocsc()
     else:
         array = moves if isinstance(moves, np.ndarray) else as_array("moves", moves)
+        if array.ndim == 2:
+            check_returned("moves", array.shape[1], len(array), "Use fewer, or a sparse array.")
         columns = whole_numbers("moves", array[:, None] if array.ndim == 1 else array, signed=True)
     if columns.ndim != 2 or columns.shape[0] != cells or not (cells and columns.shape[1]):
         raise ValueError(

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fiberwalk._arguments import whole_number
+from fiberwalk._arguments import is_iterable, whole_number
 from fiberwalk._limits import MAX_CELLS, check_cells
 from fiberwalk._model.design import Design, reduced
 from fiberwalk._table.table import Table, as_table, is_frame
@@ -30,7 +30,8 @@ class Axes:
         if isinstance(shape, Table) or is_frame(shape):
             table = as_table(shape)
             return cls(table.shape, table.row_labels, table.col_labels)
-        if not isinstance(shape, Sequence | np.ndarray) or np.shape(shape) != (2,):
+        listed = isinstance(shape, Sequence | np.ndarray) and is_iterable(shape)
+        if not listed or len(shape) != 2 or any(map(is_iterable, shape)):
             raise TypeError(f"`shape` must be a pair (rows, columns), not {shape!r}.")
         rows, cols = (whole_number("shape", size, 1, MAX_CELLS) for size in shape)
         check_cells("shape", rows, cols)

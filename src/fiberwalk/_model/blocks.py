@@ -1,11 +1,12 @@
 """The block diagonal models."""
 
-from collections.abc import Hashable, Iterable, Mapping, Set
+from collections.abc import Hashable, Mapping, Set
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from fiberwalk._arguments import is_iterable
 from fiberwalk._model.base import Axes, Model, disjoint_design
 from fiberwalk._model.design import Design
 from fiberwalk._types import Labels
@@ -151,7 +152,7 @@ def _assignment(argument: str, value: Any) -> Assignment:
     unnamed_series = type(getattr(value, "index", None)).__name__ == "RangeIndex"
     if hasattr(value, "items") and not unnamed_series:
         return _mapping(argument, value)
-    if isinstance(value, str | bytes | Set) or not isinstance(value, Iterable):
+    if isinstance(value, str | bytes | Set) or not is_iterable(value):
         raise TypeError(
             f"`{argument}` must be a list of block labels, as in ['a', 'a', 'b'], or a mapping "
             f"from names to block labels, not {value!r}."

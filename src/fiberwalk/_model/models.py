@@ -1,13 +1,12 @@
 """Models that need no labels: independence, change points, and those of square tables."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from fiberwalk._arguments import whole_number
+from fiberwalk._arguments import is_iterable, whole_number
 from fiberwalk._model.base import Axes, Model, disjoint_design
 from fiberwalk._model.design import Design, reduced
 from fiberwalk._types import Ints, Labels
@@ -41,7 +40,7 @@ class ChangePoint(Model):
 
     def __init__(self, corners: Any) -> None:
         advice = "Give pairs (rows, columns), as in [(3, 1), (5, 2)]."
-        if isinstance(corners, str) or not isinstance(corners, Iterable):
+        if isinstance(corners, str) or not is_iterable(corners):
             raise TypeError(f"`corners` cannot be {corners!r}. {advice}")
         pairs = np.array(list(corners), dtype=object)
         if pairs.shape == (2,) and np.ndim(pairs[0]) == np.ndim(pairs[1]) == 0:

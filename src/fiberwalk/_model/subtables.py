@@ -1,16 +1,16 @@
 """The model with any subtables."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from fiberwalk._arguments import is_iterable
 from fiberwalk._model.base import Axes, Model, disjoint_design
 from fiberwalk._model.blocks import as_label
 from fiberwalk._model.design import Design, reduced
 from fiberwalk._table.counts import as_array, as_mask
-from fiberwalk._table.table import is_frame
 from fiberwalk._types import Labels, Mask
 
 
@@ -33,12 +33,14 @@ class Subtables(Model):
     _laid: Design
 
     def __init__(self, masks: Any) -> None:
-        if isinstance(masks, str) or not isinstance(masks, Iterable):
+        if getattr(masks, "ndim", 0) == 2:
+            masks = [masks]
+        if isinstance(masks, str) or not is_iterable(masks):
             raise TypeError(f"`masks` must be a Boolean matrix or a list of them, not {masks!r}.")
         if isinstance(masks, Mapping):
             names, items = tuple(as_label("masks", name) for name in masks), list(masks.values())
         else:
-            items = [masks] if is_frame(masks) else list(masks)
+            items = list(masks)
             if items and as_array("masks", items[0]).ndim < 2:
                 items = [items]
             names = tuple(range(1, len(items) + 1))

@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from fiberwalk._limits import MAX_CELLS, MAX_TOTAL, check_cells
+from fiberwalk._limits import MAX_TOTAL, check_cells
 from fiberwalk._types import Ints, Labels, Mask
 
 # What R's integer NA becomes in NumPy.
@@ -37,11 +37,7 @@ def first_true(mask: Mask) -> tuple[int, ...]:
 
 def as_array(name: str, values: Any) -> NDArray[Any]:
     """`values` as an array, not copied if it is one. Masked entries become NaN."""
-    shape = getattr(values, "shape", None)
-    if isinstance(values, list | tuple) and values and isinstance(values[0], list | tuple):
-        shape = len(values), len(values[0])
-    if isinstance(shape, tuple) and len(shape) == 2:
-        check_cells(name, *shape)
+    check_cells(name, *_apparent_shape(values))
     if hasattr(values, "toarray"):
         values = values.toarray()
     if isinstance(values, np.ma.MaskedArray) and values.dtype.kind in "iuf":
@@ -52,9 +48,19 @@ def as_array(name: str, values: Any) -> NDArray[Any]:
         raise ValueError(
             f"`{name}` has rows of different lengths. Give every row one entry for each column."
         ) from None
-    if array.size > MAX_CELLS:
-        raise ValueError(f"`{name}` has {array.size:,} entries, and the limit is {MAX_CELLS:,}.")
+    check_cells(name, *array.shape)
     return array
+
+
+def _apparent_shape(values: Any) -> tuple[int, ...]:
+    """Judged by the first entries, since rows that share their memory would each be copied."""
+    lengths: list[int] = []
+    # A list can contain itself, and NumPy stops at 64 dimensions.
+    while isinstance(values, list | tuple | range) and values and len(lengths) < 64:
+        lengths.append(len(values))
+        values = values[0]
+    shape = getattr(values, "shape", ())
+    return *lengths, *(shape if isinstance(shape, tuple) else ())
 
 
 def whole_numbers(
@@ -134,7 +140,10 @@ def as_mask(name: str, values: Any) -> Mask:
         )
     if array.dtype.kind not in "biufO":
         raise TypeError(f"`{name}` must hold True and False, not {array.dtype} values.")
-    mask = np.array(array == 1, dtype=bool, order="C")
+    try:
+        mask = np.array(array == 1, dtype=bool, order="C")
+    except (TypeError, ValueError):  # The missing value of pandas is neither equal nor unequal.
+        raise ValueError(f"`{name}` has a missing value. Put True or False there.") from None
     other = ~mask & (array != 0)
     if other.any():
         index = first_true(other)

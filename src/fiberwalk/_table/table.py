@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fiberwalk._arguments import is_iterable
 from fiberwalk._table.counts import (
     as_array,
     as_mask,
@@ -76,6 +77,8 @@ class Table:
                 f"`structural_zeros` marks {place(index)} as impossible, but `table` has "
                 f"{checked[index]} there. Unmark the cell, or set its count to 0."
             )
+        if isinstance(notices, str) or not is_iterable(notices):
+            raise TypeError(f"`notices` must be a list of texts, not {notices!r}.")
         checked.flags.writeable = False
         self.__dict__.update(
             counts=checked,
@@ -175,7 +178,7 @@ def zero_mask(structural_zeros: Any, shape: tuple[int, ...]) -> Mask | None:
 def _labels(name: str, labels: Any, length: int) -> Labels | None:
     if labels is None:
         return None
-    if isinstance(labels, str) or not isinstance(labels, Iterable):
+    if isinstance(labels, str) or not is_iterable(labels):
         labels = [labels]
     result = tuple(
         label.item() if isinstance(label, np.number | np.str_) else label for label in labels
