@@ -10,7 +10,7 @@ demo: $(VENV)/.built
 	$(BIN)/fiberwalk demo
 
 test: $(VENV)/.built $(VENV)/.test
-	$(BIN)/python -m pytest
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/.built $(VENV)/.test $(VENV)/.lint
 	$(BIN)/ruff check .
@@ -19,7 +19,7 @@ lint: $(VENV)/.built $(VENV)/.test $(VENV)/.lint
 	$(BIN)/mypy
 
 bench: $(VENV)/.built
-	for name in peers chain growth; do $(BIN)/python benchmarks/$$name.py || exit; done
+	for name in peers chain growth compat bases; do $(BIN)/python benchmarks/$$name.py || exit; done
 
 verify: $(VENV)/.built
 	$(BIN)/python verification/levels.py

@@ -25,7 +25,9 @@ table = np.random.default_rng(1).poisson(2, (1000, 1000))
 model = fw.CommonBlockDiagonal(np.arange(1000) // 100)
 """
 SCHOOL = "table, model = fw.datasets.school_clothing(), fw.ChangePoint([(3, 1), (5, 2)])\n"
-IMPORTS = "import numpy as np, scipy.linalg, scipy.sparse, scipy.special, fiberwalk as fw\n"
+IMPORTS = (
+    "import numpy as np, fiberwalk as fw\nfw.conditional_test(np.eye(3), fw.CommonDiagonal())\n"
+)
 
 
 def output(*command: str) -> str:
@@ -76,7 +78,7 @@ def times() -> None:
 
 
 def memory() -> None:
-    header("Peak memory, above an interpreter with the libraries loaded", "")
+    header("Peak memory, above an interpreter that has run a 3×3 test", "")
     base = peak_bytes(IMPORTS)
     for name, options in [
         ("metropolis, `thin=1`", CHAIN | {"n_samples": 10**6, "workers": 2}),

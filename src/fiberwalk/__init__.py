@@ -1,31 +1,35 @@
 """Exact conditional tests for two-way contingency tables with block effects."""
 
-from fiberwalk import compat, datasets, kernels
-from fiberwalk._api.conditional import conditional_test
-from fiberwalk._api.fit import fit
-from fiberwalk._api.many import FailedTableWarning, Failure, conditional_tests
-from fiberwalk._api.own_moves import Walk, metropolis
-from fiberwalk._api.sample import sample
-from fiberwalk._api.scan import scan_change_point
-from fiberwalk._basis.basis import MarkovBasis
-from fiberwalk._basis.groebner import GroebnerBasis, groebner_basis
-from fiberwalk._basis.markov import markov_basis
-from fiberwalk._basis.one_subtable import basic_moves_suffice
-from fiberwalk._files.messages import TableFileError, TableNotice
-from fiberwalk._files.read import read_blocks, read_table
-from fiberwalk._model.base import Model
-from fiberwalk._model.blocks import BlockDiagonal, CommonBlockDiagonal, GeneralBlockDiagonal
-from fiberwalk._model.models import (
-    ChangePoint,
-    CommonDiagonal,
-    Independence,
-    QuasiIndependence,
-    QuasiSymmetry,
-)
-from fiberwalk._model.subtables import Subtables
-from fiberwalk._result.fit import Fit
-from fiberwalk._result.result import MixingWarning, Result, ScanResult
-from fiberwalk._table.table import Table
+import importlib as _importlib
+import typing as _typing
+
+if _typing.TYPE_CHECKING:
+    from fiberwalk import compat, datasets, kernels
+    from fiberwalk._api.conditional import conditional_test
+    from fiberwalk._api.fit import fit
+    from fiberwalk._api.many import FailedTableWarning, Failure, conditional_tests
+    from fiberwalk._api.own_moves import Walk, metropolis
+    from fiberwalk._api.sample import sample
+    from fiberwalk._api.scan import scan_change_point
+    from fiberwalk._basis.basis import MarkovBasis
+    from fiberwalk._basis.groebner import GroebnerBasis, groebner_basis
+    from fiberwalk._basis.markov import markov_basis
+    from fiberwalk._basis.one_subtable import basic_moves_suffice
+    from fiberwalk._files.messages import TableFileError, TableNotice
+    from fiberwalk._files.read import read_blocks, read_table
+    from fiberwalk._model.base import Model
+    from fiberwalk._model.blocks import BlockDiagonal, CommonBlockDiagonal, GeneralBlockDiagonal
+    from fiberwalk._model.models import (
+        ChangePoint,
+        CommonDiagonal,
+        Independence,
+        QuasiIndependence,
+        QuasiSymmetry,
+    )
+    from fiberwalk._model.subtables import Subtables
+    from fiberwalk._result.fit import Fit
+    from fiberwalk._result.result import MixingWarning, Result, ScanResult
+    from fiberwalk._table.table import Table
 
 __version__ = "0.1.0"
 
@@ -67,3 +71,40 @@ __all__ = [
     "sample",
     "scan_change_point",
 ]
+
+# Each name is imported on first use, so that a script pays only for the parts that it calls.
+_HOMES = {
+    "_api.conditional": "conditional_test",
+    "_api.fit": "fit",
+    "_api.many": "FailedTableWarning Failure conditional_tests",
+    "_api.own_moves": "Walk metropolis",
+    "_api.sample": "sample",
+    "_api.scan": "scan_change_point",
+    "_basis.basis": "MarkovBasis",
+    "_basis.groebner": "GroebnerBasis groebner_basis",
+    "_basis.markov": "markov_basis",
+    "_basis.one_subtable": "basic_moves_suffice",
+    "_files.messages": "TableFileError TableNotice",
+    "_files.read": "read_blocks read_table",
+    "_model.base": "Model",
+    "_model.blocks": "BlockDiagonal CommonBlockDiagonal GeneralBlockDiagonal",
+    "_model.models": "ChangePoint CommonDiagonal Independence QuasiIndependence QuasiSymmetry",
+    "_model.subtables": "Subtables",
+    "_result.fit": "Fit",
+    "_result.result": "MixingWarning Result ScanResult",
+    "_table.table": "Table",
+}
+
+
+def __getattr__(name: str) -> _typing.Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'fiberwalk' has no attribute {name!r}")
+    for module, names in _HOMES.items():
+        if name in names.split():
+            globals()[name] = getattr(_importlib.import_module(f"fiberwalk.{module}"), name)
+            return globals()[name]
+    return _importlib.import_module(f"fiberwalk.{name}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

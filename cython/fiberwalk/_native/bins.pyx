@@ -5,20 +5,29 @@ from libc.stdint cimport int64_t
 
 cdef extern from * nogil:
     """
-    /* Four running sums of each kind, which the compiler keeps in vectors. */
     static void fw_add_to_bin(const double *v, Py_ssize_t n, double centre, double low,
                               double high, double *bin) {
-        double sum[4] = {0}, squares[4] = {0}, above[4] = {0}, reached[4] = {0};
+        double sum = 0, squares = 0;
+        int64_t above = 0, reached = 0;
         Py_ssize_t i = 0;
-        int k;
-    #define FW_ADD(k, x) \\
-        sum[k] += (x) - centre, squares[k] += ((x) - centre) * ((x) - centre), \\
-        above[k] += (x) > high ? 1.0 : 0.0, reached[k] += (x) >= low ? 1.0 : 0.0
-        for (; i + 4 <= n; i += 4)
-            for (k = 0; k < 4; k++) FW_ADD(k, v[i + k]);
-        for (; i < n; i++) FW_ADD(0, v[i]);
-        for (k = 0; k < 4; k++)
-            bin[0] += sum[k], bin[1] += squares[k], bin[2] += above[k], bin[3] += reached[k];
+    #ifdef __GNUC__ /* Two at a time. A compiler may not reorder the sums to do that itself. */
+        typedef double pair __attribute__((vector_size(16), aligned(8), may_alias));
+        typedef int64_t flags __attribute__((vector_size(16)));
+        pair sums = {0, 0}, square_sums = {0, 0};
+        flags over = {0, 0}, at = {0, 0};
+        for (; i + 2 <= n; i += 2) {
+            pair x = *(const pair *)(v + i), gap = x - centre;
+            sums += gap, square_sums += gap * gap;
+            over -= (flags)(x > high), at -= (flags)(x >= low);
+        }
+        sum = sums[0] + sums[1], squares = square_sums[0] + square_sums[1];
+        above = over[0] + over[1], reached = at[0] + at[1];
+    #endif
+        for (; i < n; i++) {
+            sum += v[i] - centre, squares += (v[i] - centre) * (v[i] - centre);
+            above += v[i] > high, reached += v[i] >= low;
+        }
+        bin[0] += sum, bin[1] += squares, bin[2] += (double)above, bin[3] += (double)reached;
     }
     """
     void fw_add_to_bin(

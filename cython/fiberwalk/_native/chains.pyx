@@ -3,9 +3,11 @@
 cimport cython
 from libc.float cimport DBL_EPSILON
 from libc.math cimport fabs, log
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport int64_t, uint32_t, uint64_t
 
 from fiberwalk._native.common cimport (
+    fw_below,
+    fw_digit,
     fw_next,
     fw_rng,
     fw_stopped,
@@ -19,6 +21,15 @@ from fiberwalk._native.scorers cimport PEARSON, CellSum, CoreSource, Scorer
 from fiberwalk.kernels cimport apply_move, is_feasible, loglik_delta
 
 import numpy as np
+
+
+cdef extern from "basic_moves.h" nogil:
+    enum:
+        GROUP "FW_GROUP"
+        AHEAD "FW_AHEAD"
+        SMALL_SIDE "FW_SMALL_SIDE"
+
+    void fw_basic_moves(fw_rng* rng, int first, int rows, int cols, int width, uint32_t* cells)
 
 
 cdef class Chain(CoreSource):
@@ -73,7 +84,7 @@ cdef class Chain(CoreSource):
                 out[k] = scorer.score(&self.table[0])
 
     cdef inline bint follows(self) noexcept nogil:
-        return self.thin < self.table.shape[0] // 4 + 2
+        return self.thin < self.table.shape[0] // 16 + 2
 
     cdef const int64_t* next_core(self, const int64_t* stop) noexcept nogil:
         self.walk(self.thin, None, stop)
@@ -89,7 +100,6 @@ cdef class Chain(CoreSource):
             self.fill(scorer, out, &stop[0])
 
 
-@cython.final
 cdef class Metropolis(Chain):
     """The paper's chain, for the law proportional to 1 / prod x!."""
 
@@ -125,92 +135,127 @@ cdef class HeatBath(Chain):
         return draw_on_line(rng, &self.counts[0], &self.values[0], size)
 
 
-cdef inline int64_t basic_step(
-    int64_t* x, const int64_t* c, fw_rng* rng, const double* inverse, double* change
-) noexcept nogil:
-    """One Metropolis step without a branch. Given `inverse`, sets Pearson's `change`."""
-    cdef int64_t p = x[c[0]], q = x[c[1]], u = x[c[2]], v = x[c[3]]
-    cdef double fp = p + 1, fq = q + 1, fu = u, fv = v
-    cdef int64_t take = fw_uniform(rng) * (fp * fq) < fu * fv
-    x[c[0]], x[c[1]], x[c[2]], x[c[3]] = p + take, q + take, u - take, v - take
-    if inverse != NULL:
-        change[0] = (2 * take) * (
-            ((fp - 0.5) * inverse[c[0]] - (fu - 0.5) * inverse[c[2]])
-            + ((fq - 0.5) * inverse[c[1]] - (fv - 0.5) * inverse[c[3]])
-        )
+cdef inline int64_t basic_step(int64_t* x, const uint32_t* move, uint64_t word) noexcept nogil:
+    """One Metropolis step without a branch, in whole numbers. The total must be below 2**32."""
+    cdef size_t a = move[0], b = move[AHEAD], c = move[2 * AHEAD], d = move[3 * AHEAD]
+    cdef int64_t p = x[a], q = x[b], u = x[c], v = x[d]
+    cdef int64_t take = fw_digit(&word, (p + 1) * (q + 1)) < <uint64_t>(u * v)
+    x[a], x[b], x[c], x[d] = p + take, q + take, u - take, v - take
     return take
 
 
+cdef inline double pearson_change(
+    const int64_t* x, const uint32_t* move, const double* inverse
+) noexcept nogil:
+    """What taking the move would add to Pearson's statistic."""
+    cdef size_t a = move[0], b = move[AHEAD], c = move[2 * AHEAD], d = move[3 * AHEAD]
+    return ((2 * x[a] + 1) * inverse[a] - (2 * x[c] - 1) * inverse[c]) + (
+        (2 * x[b] + 1) * inverse[b] - (2 * x[d] - 1) * inverse[d]
+    )
+
+
 @cython.final
-cdef class BasicMetropolis(Chain):
-    """`Metropolis` when all moves are `Rectangles`, with everything inlined."""
+cdef class BasicMetropolis(Metropolis):
+    """The same chain when all moves are `Rectangles`: they are drawn ahead, and steps inlined."""
+
+    # Cell c of move k is at c * AHEAD + k, and words[k] decides whether it is accepted. `place` is
+    # the next to try.
+    cdef uint32_t[::1] ahead
+    cdef uint64_t[::1] words
+    cdef Py_ssize_t place
+    cdef bint small
 
     def __init__(self, table, Rectangles moves not None, state, thin):
         Chain.__init__(self, table, moves, state, thin)
+        self.ahead = np.zeros(4 * AHEAD, dtype=np.uint32)
+        self.words = np.zeros(AHEAD, dtype=np.uint64)
+        self.place = AHEAD
+        self.small = len(table) < 65536 and np.max(moves.slots[:, 1:]) <= SMALL_SIDE
 
-    cdef void walk(self, int64_t steps, Scorer watcher, const int64_t* stop) noexcept nogil:
+    cdef inline Py_ssize_t claim(self, int64_t steps) noexcept nogil:
+        """Takes up to this many moves, which then end at `place`. Returns how many."""
+        if self.place == AHEAD:
+            self.draw_ahead()
+            self.place = 0
+        steps = min(steps, AHEAD - self.place)
+        self.place += steps
+        return steps
+
+    cdef void draw_ahead(self) noexcept nogil:
         cdef fw_rng rng = load_rng(self.state)
         cdef const int64_t* slots = &(<Rectangles>self.moves).slots[0, 0]
         cdef int64_t count = (<Rectangles>self.moves).slots.shape[0]
         cdef int64_t width = (<Rectangles>self.moves).width
-        cdef int64_t* x = &self.table[0]
-        cdef int64_t[4] c, back = [-1, -1, 1, 1], forth = [1, 1, -1, -1], shown
-        cdef int64_t step, k, take, accepted = 0
-        for step in range(steps):
-            if step % 4096 == 0 and fw_stopped(stop):
-                break
-            basic_move(slots, count, width, fw_next(&rng), c)
-            take = basic_step(x, c, &rng, NULL, NULL)
-            accepted += take
-            if watcher is not None and take:  # It must see the table as it was before the move.
-                for k in range(4):
-                    shown[k] = c[k]
-                    x[c[k]] += back[k]
-                watcher.shift(x, shown, forth, 4)
-                for k in range(4):
-                    x[c[k]] += forth[k]
-        self.accepted += accepted
+        cdef uint32_t* ahead = &self.ahead[0]
+        cdef uint64_t* words = &self.words[0]
+        cdef const int64_t* box
+        cdef int64_t[4] cells
+        cdef Py_ssize_t k, c
+        if self.small:
+            for k in range(AHEAD // GROUP):
+                box = slots + 3 * fw_below(&rng, count)
+                fw_basic_moves(&rng, box[0], box[1], box[2], width, ahead + k * GROUP)
+        else:
+            for k in range(AHEAD):
+                basic_move(slots, count, width, fw_next(&rng), cells)
+                for c in range(4):
+                    ahead[c * AHEAD + k] = cells[c]
+        for k in range(AHEAD):
+            words[k] = fw_next(&rng)
         store_rng(rng, self.state)
+
+    cdef void walk(self, int64_t steps, Scorer watcher, const int64_t* stop) noexcept nogil:
+        if watcher is not None:
+            Chain.walk(self, steps, watcher, stop)
+            return
+        cdef int64_t* x = &self.table[0]
+        cdef const uint32_t* ahead = &self.ahead[0]
+        cdef const uint64_t* words = &self.words[0]
+        cdef Py_ssize_t k, count, end
+        cdef int64_t accepted = 0
+        while steps and not fw_stopped(stop):
+            count = self.claim(steps)
+            steps, end = steps - count, self.place
+            for k in range(end - count, end):
+                accepted += basic_step(x, ahead + k, words[k])
+        self.accepted += accepted
 
     def run(self, Scorer scorer not None, double[::1] out, const int64_t[::1] stop):
         cdef bint pearson = isinstance(scorer, CellSum) and scorer.terms.kind == PEARSON
         with nogil:
-            if pearson and self.follows():
-                self.fill_pearson(<CellSum>scorer, out)
+            if pearson and self.thin == 1:
+                self.fill_pearson(<CellSum>scorer, &out[0], out.shape[0])
             else:
                 self.fill(scorer, out, &stop[0])
 
-    cdef void fill_pearson(self, CellSum scorer, double[::1] out) noexcept nogil:
-        """`fill`, with `CellSum.shift` inlined. Callers keep `out` short enough for Ctrl-C."""
-        cdef fw_rng rng = load_rng(self.state)
-        cdef const int64_t* slots = &(<Rectangles>self.moves).slots[0, 0]
-        cdef int64_t count = (<Rectangles>self.moves).slots.shape[0]
-        cdef int64_t width = (<Rectangles>self.moves).width
+    cdef void fill_pearson(self, CellSum scorer, double* out, Py_ssize_t steps) noexcept nogil:
+        """`fill` for every step, with `CellSum.shift` inlined. Callers keep it short for Ctrl-C."""
         cdef int64_t* x = &self.table[0]
         cdef const double* inverse = &scorer.terms.inverse[0]
-        cdef int64_t[4] c
-        cdef int64_t thin = self.thin, wait = thin, accepted = 0, steps = out.shape[0] * thin
-        cdef double* place = &out[0]
-        cdef double* end = place + out.shape[0]
-        cdef double change = 0, running = scorer.running, observed = scorer.observed
-        # In units of 8 ulps: a step's rounding error is below the sum plus a constant.
-        cdef double allowance = scorer.tolerance / (8 * DBL_EPSILON) + 2.0 * steps
-        cdef double doubt = allowance + scorer.drift / (8 * DBL_EPSILON)
-        while place < end:
-            basic_move(slots, count, width, fw_next(&rng), c)
-            accepted += basic_step(x, c, &rng, inverse, &change)
-            running += change
-            doubt += running
-            wait -= 1
-            if wait == 0:
-                if fabs(running - observed) <= 8 * DBL_EPSILON * doubt:
+        cdef const uint32_t* ahead
+        cdef const uint64_t* words
+        cdef Py_ssize_t k, count
+        cdef int64_t take, accepted = 0
+        cdef double[2] times = [0, 1]
+        cdef double change, running = scorer.running, observed = scorer.observed
+        # A step's rounding error is within `unit` times the running sum plus 2.
+        cdef double unit = 8 * DBL_EPSILON
+        cdef double allowance = scorer.tolerance / unit + 2.0 * steps
+        cdef double doubt = allowance + scorer.drift / unit
+        while steps:
+            count = self.claim(steps)
+            ahead, words = &self.ahead[self.place - count], &self.words[self.place - count]
+            for k in range(count):
+                change = pearson_change(x, ahead + k, inverse)
+                take = basic_step(x, ahead + k, words[k])
+                accepted += take
+                running += times[take] * change
+                doubt += running
+                if fabs(running - observed) <= unit * doubt:
                     running, doubt = scorer.score(x), allowance
-                place[0] = running
-                place += 1
-                wait = thin
-        scorer.running = running
-        scorer.drift = 8 * DBL_EPSILON * doubt - scorer.tolerance
+                out[k] = running
+            steps, out = steps - count, out + count
+        scorer.running, scorer.drift = running, unit * doubt - scorer.tolerance
         scorer.updates += 4 * accepted
         scorer.current(x)
         self.accepted += accepted
-        store_rng(rng, self.state)

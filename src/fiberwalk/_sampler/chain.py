@@ -18,6 +18,8 @@ from fiberwalk._types import Floats, Ints, Words
 
 # Keys of random streams. Independent draws use 0.
 _CHAIN, _REFINEMENT, _PILOT = 1, 2, 3
+# Cells that the pilot run follows, beside the core's.
+_MOST_WATCHED = 50_000
 
 
 @dataclass
@@ -71,7 +73,7 @@ class ChainSampler:
 
 def metropolis_sampler(fiber: Fiber) -> ChainSampler:
     proposal = table_proposal(fiber)
-    basic = proposal.recipe.kernel is Rectangles
+    basic = proposal.recipe.kernel is Rectangles and fiber.core.sum() < 2**32
     kernel = native.BasicMetropolis if basic else native.Metropolis
     cost = (proposal.cost + (6 if basic else 20)) * _cache_penalty(fiber.table.size)
     return ChainSampler("metropolis", kernel, proposal, fiber.table.ravel(), None, cost)
@@ -112,7 +114,9 @@ def tuned(
         if len(values) == fiber.core.size:
             return values.astype(float)
         core = fiber.design.collapse(values.reshape(fiber.table.shape))
-        return np.concatenate([core.ravel(), values], dtype=float)
+        return np.concatenate(
+            [core.ravel(), values[:: 1 + len(values) // _MOST_WATCHED]], dtype=float
+        )
 
     state = ChainState(sampler.start.copy(), stream(seeds, _PILOT))
     expected = (fiber.fit.expected if on_core else fiber.expected).ravel()
