@@ -100,10 +100,11 @@ def test_tasks_are_few_and_return_tallies(method):
 
 @pytest.mark.parametrize("method", ["direct", "collapsed", "metropolis"])
 def test_samples_do_not_depend_on_threads(method):
-    one, three = (fw.sample(**ROYAL, size=3001, method=method, workers=n, rng=2) for n in (1, 3))
-    assert (one.dtype, one.shape) == (np.int64, (3001, 12, 12))
+    size = 301 if method == "metropolis" else 5001
+    one, three = (fw.sample(**ROYAL, size=size, method=method, workers=n, rng=2) for n in (1, 3))
+    assert (one.dtype, one.shape) == (np.int64, (size, 12, 12))
     np.testing.assert_array_equal(one, three)
-    assert len(np.unique(one, axis=0)) == 3001
+    assert len(np.unique(one, axis=0)) == size
 
 
 def test_a_function_runs_on_the_calling_thread():

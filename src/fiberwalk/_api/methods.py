@@ -11,7 +11,7 @@ from fiberwalk._model.family import Nested
 from fiberwalk._sampler.chain import ChainSampler, collapsed_sampler, metropolis_sampler, tuned
 from fiberwalk._sampler.control import Control
 from fiberwalk._sampler.direct import DirectSampler, direct_sampler, fixed_core_sampler
-from fiberwalk._sampler.enumeration import has_one_core, is_one_table
+from fiberwalk._sampler.enumeration import has_one_core, is_alone
 from fiberwalk._sampler.windows import OutOfReachError
 from fiberwalk._tally.estimate import Estimate
 from fiberwalk._tally.exact import by_corner_recursion, by_enumeration
@@ -23,7 +23,6 @@ _EXACT_BY_NAME, _DIRECT_BY_NAME = 3e10, 1.2e9
 # What "auto" spends on an exact answer before it draws independent tables, or runs a chain; and on
 # setting up independent draws.
 _EXACT_BEFORE_DIRECT, _EXACT_BEFORE_CHAIN, _DIRECT_BEFORE_CHAIN = 3e7, 3e8, 2e8
-_CHAINS = "metropolis", "collapsed"
 _MOST_RHAT = 1.05
 
 
@@ -46,7 +45,7 @@ def run_test(
     fiber: Fiber, statistic: Statistic, pair: Pair | None, options: Options, control: Control
 ) -> Outcome:
     method = options.method
-    if not fiber.dof or (method in _CHAINS and is_one_table(fiber, control)):
+    if not fiber.dof:
         return certain(method, statistic.observed)
     if method == "exact" or (method == "auto" and options.n_samples is None):
         try:
@@ -59,6 +58,8 @@ def run_test(
                 raise _refusal(method, reason, other) from None
 
     sampler = choose_sampler(fiber, options, control)
+    if sampler is None:
+        return certain(method, statistic.observed)
     pool = options.pool
     if not statistic.thread_safe and pool.workers is None:
         pool = replace(pool, workers=1)
@@ -74,10 +75,9 @@ def run_test(
 
 def choose_sampler(
     fiber: Fiber, options: Options, control: Control, far_apart: bool = False
-) -> DirectSampler | ChainSampler:
+) -> DirectSampler | ChainSampler | None:
+    """None if the fiber turns out to hold one table."""
     method = options.method
-    if method == "collapsed" and has_one_core(fiber, control):
-        return fixed_core_sampler(fiber, method)
     if method in ("auto", "direct"):
         budget = _DIRECT_BY_NAME
         if method == "auto":  # A chain costs about this much more for each table.
@@ -88,6 +88,11 @@ def choose_sampler(
         except OutOfReachError as reason:
             if method == "direct":
                 raise _refusal(method, reason, "collapsed") from None
+    if has_one_core(fiber, control):
+        if fiber.dof == fiber.fit.dof or (fiber.fit.dof and is_alone(fiber, control)):
+            return None
+        if method != "metropolis":
+            return fixed_core_sampler(fiber, "collapsed")
     sampler = metropolis_sampler(fiber) if method == "metropolis" else collapsed_sampler(fiber)
     return tuned(sampler, fiber, options.burn_in, options.thin, options.seeds, control, far_apart)
 

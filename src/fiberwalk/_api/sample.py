@@ -14,7 +14,6 @@ from fiberwalk._model.base import Model
 from fiberwalk._result.result import MixingWarning
 from fiberwalk._sampler.chain import ChainSampler
 from fiberwalk._sampler.control import Control
-from fiberwalk._sampler.enumeration import is_one_table
 from fiberwalk._table.table import as_table
 from fiberwalk._tally.runs import Run, estimate
 from fiberwalk._tally.statistics import Collector
@@ -69,10 +68,10 @@ def sample(
     fiber = Fiber.of(checked.counts, laid_on(checked, model))
     tables = np.empty((count, *checked.shape), dtype=np.int64)
     control = Control(options.progress)
-    if not count or is_one_table(fiber, control):
+    sampler = choose_sampler(fiber, options, control, far_apart=True) if count * fiber.dof else None
+    if sampler is None:
         tables[:] = checked.counts
         return tables
-    sampler = choose_sampler(fiber, options, control, far_apart=True)
     run = Run(Collector(fiber, tables), options.seeds, options.pool, control)
     estimate(sampler, run, count, None, options.chains)
     if isinstance(sampler, ChainSampler):

@@ -11,11 +11,13 @@ from fiberwalk._types import Floats, Mask
 # With unit weights, true pivots exceed 1 / cells and false ones are rounding error.
 _RANK_TOLERANCE = 1e-10
 _MOST_DENSE_ROWS = 10_000
+# Below this, the overhead of sparse matrices is most of the cost of a fit.
+_MOST_DENSE_ENTRIES = 20_000
 
 
 @dataclass(frozen=True, eq=False)
 class Constraints:
-    """A core's configuration, and its runs of rows that share no cell."""
+    """A core's configuration, dense or sparse, and its runs of rows that share no cell."""
 
     matrix: Any
     disjoint: tuple[slice, ...]
@@ -26,7 +28,9 @@ class Constraints:
         runs = [slice(0, rows), slice(rows, rows + cols)]
         if design.names and all(len(owners) <= 1 for owners in design.subtables):
             runs.append(slice(rows + cols, rows + cols + len(design.names)))
-        return cls(design.core_configuration(cells).astype(float), tuple(runs))
+        matrix = design.core_configuration(cells).astype(float)
+        small = matrix.shape[0] * matrix.shape[1] <= _MOST_DENSE_ENTRIES
+        return cls(matrix.toarray() if small else matrix, tuple(runs))
 
     def on(self, cells: Mask) -> "Constraints":
         return self if cells.all() else Constraints(self.matrix[:, cells], self.disjoint)
@@ -43,9 +47,7 @@ class Information:
         from scipy.linalg.lapack import dpstrf
 
         a = self._matrix = constraints.matrix
-        weighted = a.copy()
-        if weights is not None:
-            weighted.data = weights[a.indices]
+        weighted = a if weights is None else a * weights
         diagonal = np.asarray(weighted.sum(axis=1)).ravel()
         run = max(constraints.disjoint, key=lambda rows: np.count_nonzero(diagonal[rows]))
         first = np.zeros(len(diagonal), dtype=bool)
@@ -58,15 +60,12 @@ class Information:
                 f"{_MOST_DENSE_ROWS:,}. Merge categories, or use fewer subtables."
             )
         self._root = np.sqrt(diagonal[self._first])
-        products = (weighted @ a[rest].T).tocsr()
-        cross = products[self._first]
-        cross.data /= np.repeat(self._root, np.diff(cross.indptr))
-        schur = products[rest].toarray()
-        if cross.nnz * 16 > cross.shape[0] * cross.shape[1]:
-            cross = cross.toarray()
-            schur -= cross.T @ cross
-        else:
-            schur -= (cross.T @ cross).toarray()
+        products = _by_rows(weighted @ a[rest].T)
+        cross = _by_rows(products[self._first] * (1 / self._root[:, None]))
+        if cross.size * 16 > cross.shape[0] * cross.shape[1]:  # A sparse size counts non-zeros.
+            cross = _dense(cross)
+        schur = _dense(products[rest])
+        schur -= _dense(cross.T @ cross)
         scale = 1 / np.sqrt(diagonal[rest])
         schur *= scale
         schur *= scale[:, None]
@@ -117,6 +116,14 @@ class Information:
         return solve_triangular(
             self._factor, values, trans=int(transposed), lower=True, check_finite=False
         )
+
+
+def _by_rows(matrix: Any) -> Any:
+    return matrix if isinstance(matrix, np.ndarray) else matrix.tocsr()
+
+
+def _dense(matrix: Any) -> Floats:
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
 
 
 def rank(design: Design, cells: Mask) -> int:

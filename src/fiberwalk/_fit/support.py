@@ -47,7 +47,7 @@ def _forced_to_zero(constraints: Constraints, positive: Mask, doubtful: Mask) ->
     from scipy.optimize import linprog
     from scipy.sparse import csr_array, hstack, identity
 
-    a = constraints.matrix
+    a = csr_array(constraints.matrix)
     sums, cells, seen = a.shape[0], int(doubtful.sum()), int(positive.sum())
     result = linprog(
         np.concatenate([np.zeros(sums), -np.ones(cells)]),

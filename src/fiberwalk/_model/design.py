@@ -143,7 +143,7 @@ class Design:
 
         Its rows are the row sums, the column sums and the subtable sums.
         """
-        from scipy.sparse import csc_array, vstack
+        from scipy.sparse import csc_array, csr_array, vstack
 
         rows, cols = np.nonzero(cells)
         height, width = cells.shape
@@ -152,7 +152,7 @@ class Design:
             (np.ones_like(indices), indices, np.arange(0, len(indices) + 1, 2)),
             shape=(height + width, len(rows)),
         )
-        return vstack([margins, self.membership()[:, self.level[cells]]], format="csr")
+        return csr_array(vstack([margins, self.membership()[:, self.level[cells]]]))
 
     def uncollapsed(self) -> "Design":
         """The same design with every row and column in a class of its own."""

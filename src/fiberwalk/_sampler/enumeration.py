@@ -157,16 +157,10 @@ def has_one_core(fiber: Fiber, control: Control) -> bool:
         return True
     if fiber.family is not None and fiber.core[fiber.fit.free].all():  # Any short move will do.
         return False
-    return _is_alone(_core_fiber(fiber), control)
+    return is_alone(_core_fiber(fiber), control)
 
 
-def is_one_table(fiber: Fiber, control: Control) -> bool:
-    if not fiber.fit.dof:  # Then there are only margins to keep, and no gaps between tables.
-        return not fiber.dof
-    return has_one_core(fiber, control) and _is_alone(fiber, control)
-
-
-def _is_alone(fiber: Fiber, control: Control) -> bool:
+def is_alone(fiber: Fiber, control: Control) -> bool:
     """Whether a short search shows that there is no second table."""
     found = 0
     try:
