@@ -39,7 +39,7 @@ cdef class Ratio(Scorer):
 
     def __init__(self, refit, const int64_t[::1] stop):
         self.cell_level, self.level_start = refit.cell_level, refit.level_start
-        self.level_sums, self.null = refit.level_sums, refit.null
+        self.level_sums = refit.level_sums
         self.group_start, self.group_sum = refit.group_start, refit.group_sum
         self.feature_start, self.features = refit.feature_start, refit.features
         self.feature_sum, self.varying, self.stop = refit.feature_sum, refit.varying, stop
@@ -50,10 +50,13 @@ cdef class Ratio(Scorer):
         slots = 1 << min(15, max(2, ((1 << 19) // int(self.varying)).bit_length() - 1))
         self.keys = np.zeros((slots, self.varying), dtype=np.int64)
         self.values = np.full(slots, -1.0)
-        self.target, self.theta, self.trial, self.step = np.zeros((4, self.size))
-        self.gradient, self.mass, self.mean = np.zeros((3, self.size))
-        self.fitted = np.zeros(len(refit.null))
-        self.factor, self.null_factor = np.zeros((2, self.size, self.size))
+        # Never empty, because the address of each one's first entry is taken.
+        room = max(self.size, 1)
+        self.null = refit.null if len(refit.null) else np.zeros(1)
+        self.target, self.theta, self.trial, self.step = np.zeros((4, room))
+        self.gradient, self.mass, self.mean = np.zeros((3, room))
+        self.fitted = np.zeros(len(self.null))
+        self.factor, self.null_factor = np.zeros((2, room, room))
 
     def of_sums(self, const int64_t[:, ::1] sums, double[::1] out):
         """The ratio for each row of varying sums."""
