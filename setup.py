@@ -1,6 +1,7 @@
 """Builds the compiled kernels. All other metadata is in pyproject.toml.
 
 FIBERWALK_CHECKED=1 restores Cython's bounds checks, for debugging and sanitizer builds.
+FIBERWALK_STABLE_ABI=1 makes one wheel for Python 3.11 and later, as wheels-ci/ does.
 """
 
 import os
@@ -11,7 +12,9 @@ from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
 KERNELS = Path("cython/fiberwalk/_native")
+PXD, PXD_IN_PLACE = Path("cython/fiberwalk/kernels.pxd"), Path("src/fiberwalk/kernels.pxd")
 CHECKED = os.environ.get("FIBERWALK_CHECKED") == "1"
+STABLE_ABI = os.environ.get("FIBERWALK_STABLE_ABI") == "1"
 
 
 class BuildKernels(build_ext):
@@ -19,8 +22,11 @@ class BuildKernels(build_ext):
         # Never -ffast-math: compensated sums and tie detection rely on IEEE arithmetic.
         msvc = self.compiler.compiler_type == "msvc"
         flags = ["/O2"] if msvc else ["-O3", "-fno-math-errno", "-fno-trapping-math"]
-        if not (msvc or CHECKED):
-            flags.append("-g0")
+        if not msvc:
+            flags.append("-O1" if CHECKED else "-g0")
+        elif not self.compiler.initialized:
+            # Left to the first compilation, this would race among the parallel ones.
+            self.compiler.initialize()
         for extension in self.extensions:
             extension.extra_compile_args = flags
         super().build_extensions()
@@ -28,9 +34,13 @@ class BuildKernels(build_ext):
     def run(self) -> None:
         super().run()
         # Users cimport the primitives from the installed package.
-        root = "src" if self.inplace else self.build_lib
-        self.copy_file("cython/fiberwalk/kernels.pxd", f"{root}/fiberwalk/kernels.pxd")
+        copy = PXD_IN_PLACE if self.inplace else Path(self.build_lib, "fiberwalk", PXD.name)
+        self.copy_file(str(PXD), str(copy))
 
+
+# Cython would prefer the copy left by a build in place, which may be out of date.
+if PXD_IN_PLACE.exists() and PXD_IN_PLACE.read_bytes() != PXD.read_bytes():
+    PXD_IN_PLACE.write_bytes(PXD.read_bytes())
 
 extensions = [
     Extension(
@@ -38,6 +48,8 @@ extensions = [
         [source.as_posix()],
         include_dirs=[KERNELS.as_posix()],
         depends=[header.as_posix() for header in sorted(KERNELS.rglob("*.h"))],
+        define_macros=[("Py_LIMITED_API", "0x030B0000")] if STABLE_ABI else [],
+        py_limited_api=STABLE_ABI,
     )
     for source in sorted(KERNELS.glob("*.pyx"))
 ]
@@ -54,8 +66,12 @@ setup(
             "wraparound": False,
             "cdivision": True,
             "auto_pickle": False,
+            "show_performance_hints": not CHECKED,
         },
     ),
     cmdclass={"build_ext": BuildKernels},
-    options={"build_ext": {"parallel": os.cpu_count() or 1}},
+    options={
+        "build_ext": {"parallel": os.cpu_count() or 1},
+        "bdist_wheel": {"py_limited_api": "cp311"} if STABLE_ABI else {},
+    },
 )
