@@ -101,8 +101,8 @@ def test_a_chain_that_never_moved_has_no_effective_samples():
 
 @pytest.mark.parametrize("method", ["metropolis", "collapsed"])
 def test_one_table_in_a_fiber_of_positive_dimension(method):
-    """The only move needs two counts in a cell, so just the half-way table is in the fiber."""
-    table, model = [[1, 1, 0], [0, 0, 1], [0, 0, 0]], fw.CommonDiagonal()
+    """The only move takes two counts from a cell, in either direction."""
+    table, model = np.ones((3, 2)), fw.CommonBlockDiagonal([0, 1, None], [0, 1])
     assert len(oracle.fiber(table, model)[0]) == 1
     result = fw.conditional_test(table, model, method=method)
     assert (result.pvalue, result.stderr, result.warnings) == (1, 0, ())

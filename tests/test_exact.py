@@ -6,6 +6,7 @@ import oracle
 import pytest
 from oracle import random_problem
 from scipy import stats
+from scipy.special import gammaln
 
 import fiberwalk as fw
 from fiberwalk._api import methods
@@ -110,7 +111,7 @@ def test_a_ratio_counts_the_sums_that_it_adds():
 def test_two_by_two_against_scipy(table):
     result = fw.conditional_test(table, statistic="probability")
     assert result.method == "exact"
-    assert result.pvalue == pytest.approx(stats.fisher_exact(table).pvalue, rel=1e-9)
+    assert result.pvalue == pytest.approx(stats.fisher_exact(table).pvalue, rel=1e-9, abs=0)
 
 
 @pytest.mark.parametrize(
@@ -123,8 +124,8 @@ def test_two_by_two_far_in_the_tail_at_any_count(half, shift):
     x = np.arange(half + shift, half + shift + 6 * int(half**0.5), dtype=float)
     tail = 2 * float(first) * (1 + np.cumprod(((2 * half - x) / (x + 1)) ** 2).sum())
     result = fw.conditional_test([[half + shift, half - shift], [half - shift, half + shift]])
-    assert result.pvalue == pytest.approx(tail, rel=1e-8)
-    assert result.pvalue - result.mid_pvalue == pytest.approx(float(first), rel=1e-6)
+    assert result.pvalue == pytest.approx(tail, rel=1e-8, abs=0)
+    assert result.pvalue - result.mid_pvalue == pytest.approx(float(first), rel=1e-6, abs=0)
 
 
 def test_a_pvalue_below_the_range_of_doubles_is_a_bound():
@@ -139,7 +140,9 @@ def test_a_ratio_far_in_the_tail():
     tables, weights = oracle.fiber(table, model)
     result = fw.conditional_test(table, model, against=against, method="exact")
     # A small diagonal is extreme too, but even an empty one is less so than this.
-    assert result.pvalue == pytest.approx(weights[tables.trace(0, 1, 2) >= 48].sum(), rel=1e-10)
+    assert result.pvalue == pytest.approx(
+        weights[tables.trace(0, 1, 2) >= 48].sum(), rel=1e-10, abs=0
+    )
 
 
 def test_a_function_as_the_statistic():
@@ -155,3 +158,29 @@ def test_a_function_as_the_statistic():
         result = fw.conditional_test(table, model, statistic=corner, method=method, rng=1)
         assert abs(result.pvalue - pvalue) <= 4.5 * result.stderr + 1e-12
         assert np.isnan(result.asymptotic_pvalue)
+
+
+def test_a_function_that_cancels_to_zero_keeps_its_ties():
+    table, scores = np.array([[2, 0, 3], [0, 0, 1], [0, 4, 1]]), np.arange(3)
+
+    def covariance(tables):
+        rows, cols = (scores - table.sum(axis=axis) @ scores / 11 for axis in (1, 0))
+        return (tables * np.outer(rows, cols)).sum(axis=(1, 2))
+
+    tables, weights = oracle.fiber(table, fw.Independence())
+    whole = (tables * np.outer(scores, scores)).sum(axis=(1, 2))
+    pvalue = weights[whole >= scores @ table @ scores].sum()
+    assert fw.conditional_test(table, statistic=covariance).pvalue == pytest.approx(pvalue, 1e-12)
+
+
+@pytest.mark.parametrize(
+    ("table", "function", "accuracy"),
+    [
+        ([[10**8 + 2500, 10**8], [10**8, 10**8]], lambda x: gammaln(x + 1).sum((1, 2)), 1e-3),
+        ([[40, 1], [2, 45]], lambda x: -stats.hypergeom.pmf(x[:, 0, 0], 88, 41, 42), 1e-10),
+    ],
+)
+def test_a_function_with_huge_or_tiny_values_gets_no_false_ties(table, function, accuracy):
+    fisher = fw.conditional_test(table, statistic="probability").pvalue
+    found = fw.conditional_test(table, statistic=function).pvalue
+    assert found == pytest.approx(fisher, rel=accuracy, abs=0)

@@ -108,3 +108,16 @@ def test_labels_come_back_on_a_frame():
         assert values.index.equals(frame.index)
         assert values.columns.equals(frame.columns)
     assert fit.expected_freq.loc["b", "v"] == pytest.approx(9 / 7)
+
+
+@pytest.mark.parametrize("huge", [10**4, 10**8, 3 * 10**9, 5 * 10**10])
+def test_a_fit_with_cells_far_below_rounding_error(huge):
+    table = np.array([[2, 0, 3], [huge, 2, 1], [1, 0, 2]])
+    m = fw.fit(table, fw.ChangePoint([(1, 1), (2, 2)])).expected_freq
+    # The fit is the one table with these sums whose odds ratio is 1 on every move of the model.
+    for move in fw.markov_basis(fw.ChangePoint([(1, 1), (2, 2)]), (3, 3)):
+        assert (move * np.log(m)).sum() == pytest.approx(0, abs=1e-10)
+    change = (m - table).ravel()
+    change[3] = -change[[0, 6]].sum()  # The huge cell's own change is lost to rounding.
+    a = fw.ChangePoint([(1, 1), (2, 2)]).configuration((3, 3))
+    np.testing.assert_allclose(a @ change, 0, atol=1e-10)

@@ -52,3 +52,13 @@ def test_what_cannot_be_scanned():
         fw.scan_change_point([[1, 2, 3]])
     with pytest.raises(ValueError, match="structural zeros"):
         fw.scan_change_point(fw.Table([[0, 2], [3, 4]], structural_zeros=[[1, 0], [0, 0]]))
+
+
+def test_huge_counts_beside_a_tiny_last_row_and_column():
+    huge = 10**10
+    table = np.array([[huge + 400_000, huge, 1], [huge, huge, 1], [1, 1, 0]])
+    one, other = (
+        fw.scan_change_point(x, n_samples=20_000, rng=1) for x in (table, table[::-1, ::-1])
+    )
+    for result in (one, other):  # Only the middle corner varies, and it is chi-square.
+        assert abs(result.pvalue - stats.chi2.sf(result.statistic, 1)) < 4.5 * result.stderr

@@ -184,31 +184,32 @@ cdef class LargestSplit(Scorer):
     `rows` and `cols` are the margins, which must be positive. One pass, O(RC).
     """
 
-    cdef const double[::1] row_share, row_scale, col_total, col_scale
+    cdef const double[::1] above, left, row_scale, col_scale
     cdef double[::1] corner
+    cdef double total
 
     def __init__(self, rows, cols):
-        n = float(rows.sum())
-        above, left = np.cumsum(rows)[:len(rows) - 1], np.cumsum(cols)[:len(cols) - 1]
-        self.cells = len(rows) * len(cols)
-        self.row_share = above / n
-        self.row_scale = n * n / (above * (n - above))
-        self.col_total = left.astype(float)
-        self.col_scale = n / (left * (n - left))
+        n = self.total = float(rows.sum())
+        above = np.cumsum(rows[:len(rows) - 1], dtype=float)
+        left = np.cumsum(cols[:len(cols) - 1], dtype=float)
+        self.cells, self.above, self.left = len(rows) * len(cols), above, left
+        self.row_scale, self.col_scale = n / (above * (n - above)), 1 / (left * (n - left))
         self.corner = np.empty(len(cols))
 
     cdef double score(self, const int64_t* table) noexcept nogil:
-        cdef Py_ssize_t i, j, inner = self.col_total.shape[0]
+        cdef Py_ssize_t i, j, inner = self.left.shape[0]
         cdef int64_t run
-        cdef double best = 0, row_best, gap, share
+        cdef double best = 0, row_best, above, a, c, gap
         for j in range(inner):
             self.corner[j] = 0
-        for i in range(self.row_share.shape[0]):
-            run, row_best, share = 0, 0, self.row_share[i]
+        for i in range(self.above.shape[0]):
+            run, row_best, above = 0, 0, self.above[i]
             for j in range(inner):
                 run += table[i * (inner + 1) + j]
-                self.corner[j] += run
-                gap = self.corner[j] - share * self.col_total[j]
+                a = self.corner[j] = self.corner[j] + run
+                c = self.left[j] - a
+                # The four counts are exact, so ad - bc stays accurate beside a huge corner.
+                gap = a * (self.total - above - c) - (above - a) * c
                 row_best = max(row_best, gap * gap * self.col_scale[j])
             best = max(best, row_best * self.row_scale[i])
         return best

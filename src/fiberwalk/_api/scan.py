@@ -80,8 +80,8 @@ def scan_change_point(
 
 
 def _surface(counts: Ints) -> Floats:
-    corners = counts.cumsum(axis=0).cumsum(axis=1).astype(float)
-    above, left, total = corners[:-1, -1:], corners[-1:, :-1], max(corners[-1, -1], 1)
-    spread = above * (total - above) * (left * (total - left)) / total**3
-    gap = corners[:-1, :-1] - above * (left / total)
-    return np.divide(gap**2, spread, out=np.zeros(gap.shape), where=spread > 0)
+    sums = counts.cumsum(axis=0).cumsum(axis=1).astype(float)
+    corner, above, left, total = sums[:-1, :-1], sums[:-1, -1:], sums[-1:, :-1], sums[-1, -1]
+    gap = corner * (total - above - left + corner) - (above - corner) * (left - corner)
+    spread = above * (total - above) * (left * (total - left))
+    return np.divide(total * gap**2, spread, out=np.zeros(gap.shape), where=spread > 0)

@@ -9,6 +9,9 @@ from fiberwalk._fit.support import free_cells
 from fiberwalk._model.design import Design
 from fiberwalk._types import Floats, Ints, Mask
 
+# The most arithmetic to spend on recombining the sums for one step.
+_MOST_GRADED = 10**9
+
 
 @dataclass(frozen=True, eq=False)
 class CoreFit:
@@ -29,11 +32,11 @@ def fit_core(design: Design, core: Ints) -> CoreFit:
     dof = int(among_allowed.sum()) - rank
     if dof:
         free[allowed] = among_allowed
-        expected[free] = _maximise(constraints.on(among_allowed), expected[free])
+        expected[free] = _maximise(constraints.on(among_allowed), expected[free], rank)
     return CoreFit(expected, free, dof)
 
 
-def _maximise(constraints: Constraints, counts: Floats) -> Floats:
+def _maximise(constraints: Constraints, counts: Floats, rank: int) -> Floats:
     """The fit, which must be positive in every cell."""
     a = constraints.matrix
     fitted = np.ones(len(counts))
@@ -43,11 +46,21 @@ def _maximise(constraints: Constraints, counts: Floats) -> Floats:
             ratio = np.divide(target, rows @ fitted, out=np.ones(len(target)), where=target > 0)
             fitted *= np.exp(np.log(ratio) @ rows)
 
-    for _ in range(500):
+    for turn in range(500):
+        a, information = constraints.matrix, Information(constraints, fitted)
+        if (information.firm_rank < rank or turn > 100) and rank * np.prod(a.shape) < _MOST_GRADED:
+            a = _graded(a if isinstance(a, np.ndarray) else a.toarray(), fitted, rank)
+        elif information.rank < rank:
+            break
         # Whole parts add up exactly, so huge residuals cannot swamp small ones.
         whole = np.rint(fitted)
         gradient = a @ (counts - whole) + a @ (whole - fitted)
-        theta = Information(constraints, fitted).solve(gradient)
+        if a is constraints.matrix:
+            theta = information.solve(gradient)
+        else:
+            scale = 1 / np.sqrt(a**2 @ fitted)
+            scaled = a * scale[:, None]
+            theta = scale * np.linalg.solve(scaled * fitted @ scaled.T, scale * gradient)
         change = theta @ a
         size = np.abs(change).max()
         step = min(1.0, 4 / size) if size else 1.0
@@ -55,9 +68,32 @@ def _maximise(constraints: Constraints, counts: Floats) -> Floats:
             step /= 2
         fitted *= np.exp(step * change)
         # Convergence is quadratic, so after a step this small only rounding is left.
-        if size < 1e-9 and (np.abs(a @ (counts - fitted)) <= 1e-9 * (a @ counts)).all():
+        if size < 1e-9:
             return fitted
-    raise RuntimeError("The fit did not converge, so there is no result to trust.")
+    raise ValueError(
+        "`table` mixes such large and small counts that this model cannot be fitted accurately. "
+        "Merge its rarest categories."
+    )
+
+
+def _graded(a: Floats, fitted: Floats, rank: int) -> Floats:
+    """The same sums, recombined so that each has one leading cell and only lighter ones beside it.
+
+    A light cell's equation is then not the small difference of heavy ones.
+    """
+    a, done = a.copy(), 0
+    for cell in np.argsort(-fitted):
+        row = done + int(np.abs(a[done:, cell]).argmax())
+        if a[row, cell]:
+            a[[done, row]] = a[[row, done]]
+            leading = a[done] / a[done, cell]
+            a -= np.outer(a[:, cell], leading)
+            a[done] = leading
+            a[np.abs(a) < 1e-9] = 0
+            done += 1
+        if done == rank:
+            break
+    return a[:rank]
 
 
 def _gains(fitted: Floats, change: Floats, slope: float) -> bool:

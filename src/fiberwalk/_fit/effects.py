@@ -33,9 +33,9 @@ def effects(counts: Ints, design: Design) -> dict[Hashable, Effect]:
         last = slice(-len(baseline), None)
         known = np.abs(plain.null_vector()[last]) < 1e-8
         estimate[known] = plain.solve(constraints.matrix @ np.log(expected[support]))[last][known]
-        variance[known] = Information(constraints, expected[support]).inverse_diagonal()[last][
-            known
-        ]
+        weighted = Information(constraints, expected[support])
+        if weighted.firm_rank >= plain.rank:
+            variance[known] = weighted.inverse_diagonal()[last][known]
         # An empty subtable's effect is minus infinity, unless empty lines explain it.
         open_cells = np.outer(support.any(axis=1), support.any(axis=0))
         could_fill = design.membership() @ np.bincount(design.level.ravel(), open_cells.ravel()) > 0

@@ -77,6 +77,8 @@ class Information:
         self._factor = np.asfortranarray(schur[:rank, :rank])
         self._rest, self._scale, self._cross = rest[kept], scale[kept], cross[:, kept]
         self.rank = len(self._first) + int(rank)
+        # With weights of very different sizes, true pivots can sink into the rounding error.
+        self.firm_rank = len(self._first) + int((self._factor.diagonal() ** 2 > 1e-12).sum())
 
     def solve(self, sums: Floats) -> Floats:
         """A solution of A diag(w) Aᵀ θ = sums, which must have one."""

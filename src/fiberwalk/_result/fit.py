@@ -3,6 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
+from math import isinf, isnan
 from typing import Any
 
 from fiberwalk._fit.effects import Effect, effects
@@ -46,7 +47,8 @@ class Fit:
 
         An empty subtable's estimate is minus infinity, and one that the table cannot determine is
         NaN. Subtables that cover the table are measured from the first, or under quasi-symmetry
-        from the diagonal cells; those show as 0.
+        from the diagonal cells; those show as 0. `stderr` is NaN where counts of very different
+        sizes leave it to rounding error.
         """
         return effects(self.table.counts, self._design)
 
@@ -90,8 +92,10 @@ class Fit:
 
 
 def _effect_text(effect: Effect) -> str:
-    if effect.stderr > 0:
-        return f"{effect.estimate:.4f} (standard error {effect.stderr:.4f})"
+    if isnan(effect.estimate):
+        return "not determined by this table"
+    if isinf(effect.estimate):
+        return "-inf (the subtable is empty)"
     if effect.stderr == 0:
         return "0 (the baseline)"
-    return "-inf (the subtable is empty)" if effect.estimate < 0 else "not determined by this table"
+    return f"{effect.estimate:.4f} (standard error {effect.stderr:.4f})"

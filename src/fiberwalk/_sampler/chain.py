@@ -8,7 +8,7 @@ import numpy as np
 from fiberwalk._fit.fiber import Fiber
 from fiberwalk._native import chains as native
 from fiberwalk._native.moves import Rectangles
-from fiberwalk._native.scorers import Scorer, Term
+from fiberwalk._native.scorers import Keeper, Scorer, Term
 from fiberwalk._sampler.control import Control, stream
 from fiberwalk._sampler.direct import Refinement
 from fiberwalk._sampler.enumeration import CoreList
@@ -86,6 +86,16 @@ def collapsed_sampler(fiber: Fiber) -> ChainSampler:
     return ChainSampler(
         "collapsed", native.HeatBath, proposal, fiber.core.ravel(), refinement, cost
     )
+
+
+def nearby_tables(fiber: Fiber, count: int) -> Ints:
+    """Some tables of the fiber, always the same ones. They follow no particular law."""
+    tables = np.repeat(fiber.table[None], count, axis=0)
+    if fiber.dof:
+        moves, state = table_proposal(fiber).recipe.make(), stream(np.random.SeedSequence(0))
+        chain = native.HeatBath(fiber.table.flatten(), moves, state, min(4 * fiber.dof, 2000))
+        chain.run(Keeper(tables.reshape(count, -1)), np.empty(count), Control().stop)
+    return tables
 
 
 def _cache_penalty(cells: int) -> float:

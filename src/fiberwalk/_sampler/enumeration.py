@@ -155,7 +155,7 @@ def has_one_core(fiber: Fiber, control: Control) -> bool:
     """A fiber of positive dimension can still hold just one point with whole coordinates."""
     if not fiber.fit.dof:
         return True
-    if fiber.family is not None and fiber.core[fiber.fit.free].all():  # Any short move will do.
+    if fiber.family is not None and fiber.core[fiber.fit.free].min() >= 2:  # No move takes more.
         return False
     return is_alone(_core_fiber(fiber), control)
 

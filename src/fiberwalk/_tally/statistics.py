@@ -14,6 +14,7 @@ from fiberwalk._fit.fiber import Arrangement, Fiber
 from fiberwalk._fit.ratio import Refit
 from fiberwalk._native.ratio import Ratio
 from fiberwalk._native.scorers import CellSum, CellTerms, Keeper, LargestSplit, Scorer, Term
+from fiberwalk._sampler.chain import nearby_tables
 from fiberwalk._sampler.control import Control
 from fiberwalk._types import Floats, Ints
 
@@ -99,11 +100,8 @@ class Scan(Statistic):
         rows, cols = self._margins = fiber.row_sums, fiber.col_sums
         self.observed = LargestSplit(rows, cols)(fiber.table.ravel())
         self.cost = 2.0 * fiber.table.size
-        # A corner's expected count is rounded, and its error matters in standard deviations.
-        total = float(rows.sum())
-        odds = (total / max(int(line[-1]), 1) for line in (rows, cols))
-        self.tolerance = 16 * _EPS * np.sqrt(total * np.prod(list(odds))) * np.sqrt(self.observed)
-        self.tolerance += 64 * _EPS * (1 + self.observed)
+        # Rounding moves ad - bc by a few ulps of its terms, which are at most sqrt(n) deviations.
+        self.tolerance = 32 * _EPS * (np.sqrt(rows.sum() * self.observed) + self.observed + 1)
 
     def gauge(self, control: Control) -> Gauge:
         return Gauge(LargestSplit(*self._margins))
@@ -143,9 +141,13 @@ class Custom(_OnTables):
         self.name = getattr(function, "__name__", "custom").replace("<lambda>", "custom")
         self._function = function
         self.observed = float(self._call(fiber.arrangement.undo(fiber.table[None]))[0])
-        # How the function rounds is unknown. This allows for a sum over the cells that cancels to
-        # a hundredth of its terms, and keeps whole numbers apart below 1e11.
-        self.tolerance = 1e-12 * abs(self.observed)
+        # How the function rounds is unknown. Its own last digits may be wrong, and so may digits
+        # that are tiny beside its variation on the fiber, as when a sum cancels to 0. But values
+        # that rise towards 0, like minus a probability, have real differences down there.
+        near = self._call(fiber.arrangement.undo(nearby_tables(fiber, min(self.batch + 1, 32))))
+        size = abs(self.observed)
+        variation = min(np.ptp(np.append(near, self.observed)), max(size, near.max()))
+        self.tolerance = 32 * _EPS * size + 1e-11 * variation
         self.cost += 200
 
     def use(self, tables: Ints, values: Floats, position: int) -> None:
