@@ -232,7 +232,8 @@ def test_degenerate_tables(method):
     models = fw.Independence(), CORNER, COMMON, QUASI, fw.QuasiSymmetry()
     questions = [{"statistic": s} for s in ("pearson", "probability", first_cell)]
     questions.append({"against": fw.QuasiSymmetry()})
-    options = {"method": method, "rng": 1} | ({} if method == "exact" else {"n_samples": 8})
+    short = {"n_samples": 8, "burn_in": 5, "thin": 5}
+    options = {"method": method, "rng": 1} | ({} if method == "exact" else short)
     for table in DEGENERATE:
         for model in models:
             zeros = (np.asarray(table) == 0) & (
