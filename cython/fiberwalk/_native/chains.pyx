@@ -135,40 +135,43 @@ cdef class HeatBath(Chain):
         return draw_on_line(rng, &self.counts[0], &self.values[0], size)
 
 
-cdef inline int64_t basic_step(int64_t* x, const uint32_t* move, uint64_t word) noexcept nogil:
-    """One Metropolis step without a branch, in whole numbers. The total must be below 2**32."""
-    cdef size_t a = move[0], b = move[AHEAD], c = move[2 * AHEAD], d = move[3 * AHEAD]
+cdef struct Ahead:
+    # Moves that were drawn ahead: cell c of move k is at c * AHEAD + k, and words[k] decides it.
+    uint32_t[4 * AHEAD] cells
+    uint64_t[AHEAD] words
+
+
+cdef inline int64_t basic_step(
+    int64_t* x, const Ahead* ahead, Py_ssize_t k, const double* inverse, double* change
+) noexcept nogil:
+    """One Metropolis step without a branch, in whole numbers, so the total must be below 2**32.
+
+    If asked, sets the `change` that taking the move makes to Pearson's statistic.
+    """
+    cdef size_t a = ahead.cells[k], b = ahead.cells[AHEAD + k]
+    cdef size_t c = ahead.cells[2 * AHEAD + k], d = ahead.cells[3 * AHEAD + k]
     cdef int64_t p = x[a], q = x[b], u = x[c], v = x[d]
+    cdef uint64_t word = ahead.words[k]
     cdef int64_t take = fw_digit(&word, (p + 1) * (q + 1)) < <uint64_t>(u * v)
     x[a], x[b], x[c], x[d] = p + take, q + take, u - take, v - take
+    if change != NULL:
+        change[0] = ((2 * p + 1) * inverse[a] - (2 * u - 1) * inverse[c]) + (
+            (2 * q + 1) * inverse[b] - (2 * v - 1) * inverse[d]
+        )
     return take
-
-
-cdef inline double pearson_change(
-    const int64_t* x, const uint32_t* move, const double* inverse
-) noexcept nogil:
-    """What taking the move would add to Pearson's statistic."""
-    cdef size_t a = move[0], b = move[AHEAD], c = move[2 * AHEAD], d = move[3 * AHEAD]
-    return ((2 * x[a] + 1) * inverse[a] - (2 * x[c] - 1) * inverse[c]) + (
-        (2 * x[b] + 1) * inverse[b] - (2 * x[d] - 1) * inverse[d]
-    )
 
 
 @cython.final
 cdef class BasicMetropolis(Metropolis):
     """The same chain when all moves are `Rectangles`: they are drawn ahead, and steps inlined."""
 
-    # Cell c of move k is at c * AHEAD + k, and words[k] decides whether it is accepted. `place` is
-    # the next to try.
-    cdef uint32_t[::1] ahead
-    cdef uint64_t[::1] words
+    cdef Ahead ahead
+    # The next move to try.
     cdef Py_ssize_t place
     cdef bint small
 
     def __init__(self, table, Rectangles moves not None, state, thin):
         Chain.__init__(self, table, moves, state, thin)
-        self.ahead = np.zeros(4 * AHEAD, dtype=np.uint32)
-        self.words = np.zeros(AHEAD, dtype=np.uint64)
         self.place = AHEAD
         self.small = len(table) < 65536 and np.max(moves.slots[:, 1:]) <= SMALL_SIDE
 
@@ -186,8 +189,7 @@ cdef class BasicMetropolis(Metropolis):
         cdef const int64_t* slots = &(<Rectangles>self.moves).slots[0, 0]
         cdef int64_t count = (<Rectangles>self.moves).slots.shape[0]
         cdef int64_t width = (<Rectangles>self.moves).width
-        cdef uint32_t* ahead = &self.ahead[0]
-        cdef uint64_t* words = &self.words[0]
+        cdef uint32_t* ahead = self.ahead.cells
         cdef const int64_t* box
         cdef int64_t[4] cells
         cdef Py_ssize_t k, c
@@ -201,7 +203,7 @@ cdef class BasicMetropolis(Metropolis):
                 for c in range(4):
                     ahead[c * AHEAD + k] = cells[c]
         for k in range(AHEAD):
-            words[k] = fw_next(&rng)
+            self.ahead.words[k] = fw_next(&rng)
         store_rng(rng, self.state)
 
     cdef void walk(self, int64_t steps, Scorer watcher, const int64_t* stop) noexcept nogil:
@@ -209,15 +211,13 @@ cdef class BasicMetropolis(Metropolis):
             Chain.walk(self, steps, watcher, stop)
             return
         cdef int64_t* x = &self.table[0]
-        cdef const uint32_t* ahead = &self.ahead[0]
-        cdef const uint64_t* words = &self.words[0]
         cdef Py_ssize_t k, count, end
         cdef int64_t accepted = 0
         while steps and not fw_stopped(stop):
             count = self.claim(steps)
             steps, end = steps - count, self.place
             for k in range(end - count, end):
-                accepted += basic_step(x, ahead + k, words[k])
+                accepted += basic_step(x, &self.ahead, k, NULL, NULL)
         self.accepted += accepted
 
     def run(self, Scorer scorer not None, double[::1] out, const int64_t[::1] stop):
@@ -232,29 +232,31 @@ cdef class BasicMetropolis(Metropolis):
         """`fill` for every step, with `CellSum.shift` inlined. Callers keep it short for Ctrl-C."""
         cdef int64_t* x = &self.table[0]
         cdef const double* inverse = &scorer.terms.inverse[0]
-        cdef const uint32_t* ahead
-        cdef const uint64_t* words
-        cdef Py_ssize_t k, count
+        cdef Py_ssize_t k, count, end
         cdef int64_t take, accepted = 0
         cdef double[2] times = [0, 1]
-        cdef double change, running = scorer.running, observed = scorer.observed
+        cdef double change = 0, running = scorer.running, observed = scorer.observed
         # A step's rounding error is within `unit` times the running sum plus 2.
         cdef double unit = 8 * DBL_EPSILON
         cdef double allowance = scorer.tolerance / unit + 2.0 * steps
         cdef double doubt = allowance + scorer.drift / unit
         while steps:
             count = self.claim(steps)
-            ahead, words = &self.ahead[self.place - count], &self.words[self.place - count]
-            for k in range(count):
-                change = pearson_change(x, ahead + k, inverse)
-                take = basic_step(x, ahead + k, words[k])
+            end = self.place
+            for k in range(end - count, end):
+                take = basic_step(x, &self.ahead, k, inverse, &change)
                 accepted += take
                 running += times[take] * change
                 doubt += running
+                out[0] = running
+                out += 1
                 if fabs(running - observed) <= unit * doubt:
-                    running, doubt = scorer.score(x), allowance
-                out[k] = running
-            steps, out = steps - count, out + count
+                    self.place = k + 1
+                    break
+            steps -= count - (end - self.place)
+            if fabs(running - observed) <= unit * doubt:  # A call in the loop would slow it.
+                running, doubt = scorer.score(x), allowance
+                out[-1] = running
         scorer.running, scorer.drift = running, unit * doubt - scorer.tolerance
         scorer.updates += 4 * accepted
         scorer.current(x)

@@ -24,8 +24,8 @@ def table_cost(sampler: DirectSampler | ChainSampler, statistic: Statistic) -> f
 
 def run_length(cost: float, statistic: Statistic) -> int:
     """Tables in one run of a kernel: a whole number of vectors, where memory allows."""
-    tables = int(_RUN / cost)
-    return min(tables - tables % 256 or max(tables - tables % 32, 32), statistic.batch)
+    lanes = 256 if cost < 4e5 else 64 if cost < 4e6 else 32
+    return min(max(int(_RUN / cost) // lanes, 1) * lanes, statistic.batch)
 
 
 class DrawTask:
