@@ -44,9 +44,9 @@ def main() -> None:
 
     header("Second example's table", "One thread", "Two threads", "Speed-up")
     table, model = fw.datasets.royal_birthdays(), fw.CommonBlockDiagonal(SEASONS)
-    for method, count in (("direct", 5e6), ("collapsed", 1e6), ("metropolis", 1e5)):
+    for method, count in (("direct", 3e6), ("collapsed", 5e5), ("metropolis", 3e4)):
         run = partial(seconds, fw.conditional_test, table, model, method=method, n_samples=count)
-        one, two = in_turn(partial(run, workers=1, rng=1), partial(run, workers=2, rng=1), rounds=3)
+        one, two = in_turn(partial(run, workers=1, rng=1), partial(run, workers=2, rng=1), rounds=9)
         row([method, f"{one:.2f} s", f"{two:.2f} s", f"{one / two:.2f}"])
 
 
