@@ -29,6 +29,7 @@ class BuildKernels(build_ext):
             self.compiler.initialize()
         for extension in self.extensions:
             extension.extra_compile_args = flags
+        self.parallel = self.parallel or os.cpu_count()
         super().build_extensions()
 
     def run(self) -> None:
@@ -70,8 +71,5 @@ setup(
         },
     ),
     cmdclass={"build_ext": BuildKernels},
-    options={
-        "build_ext": {"parallel": os.cpu_count() or 1},
-        "bdist_wheel": {"py_limited_api": "cp311"} if STABLE_ABI else {},
-    },
+    options={"bdist_wheel": {"py_limited_api": "cp311"} if STABLE_ABI else {}},
 )

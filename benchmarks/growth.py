@@ -24,8 +24,7 @@ def per_effective_sample(scale: int) -> float:
     return 16 * result.n_samples / result.ess
 
 
-def main() -> None:
-    fw.conditional_test([[1, 2], [3, 4]])  # The first call imports SciPy.
+def growth() -> None:
     header("From", "To", "µs a table", "Ratio")
     for small, large in [
         (((20, 20), 500), ((63, 64), 500)),
@@ -42,13 +41,17 @@ def main() -> None:
     for scale in (1, 10**3, 10**7):
         row([f"mean {20 * scale:,}", f"{per_effective_sample(scale):.0f}"])
 
+
+def threads() -> None:
     header("Second example's table", "One thread", "Two threads", "Speed-up")
     table, model = fw.datasets.royal_birthdays(), fw.CommonBlockDiagonal(SEASONS)
     for method, count in (("direct", 3e6), ("collapsed", 5e5), ("metropolis", 3e4)):
         run = partial(seconds, fw.conditional_test, table, model, method=method, n_samples=count)
-        one, two = in_turn(partial(run, workers=1, rng=1), partial(run, workers=2, rng=1), rounds=9)
+        one, two = in_turn(partial(run, workers=1, rng=1), partial(run, workers=2, rng=1), rounds=5)
         row([method, f"{one:.2f} s", f"{two:.2f} s", f"{one / two:.2f}"])
 
 
 if __name__ == "__main__":
-    main()
+    fw.conditional_test([[1, 2], [3, 4]])  # The first call imports SciPy.
+    growth()
+    threads()

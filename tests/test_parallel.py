@@ -83,8 +83,8 @@ def test_a_dask_cluster_even_when_a_worker_dies(alone, tmp_path):
         assert [r.pvalue for r in screens[0]] == [r.pvalue for r in screens[1]]
 
 
-@pytest.mark.parametrize("method", ["direct", "metropolis"])
-def test_tasks_are_few_and_return_tallies(method):
+@pytest.mark.parametrize(("method", "count"), [("direct", 100_000), ("metropolis", 8000)])
+def test_tasks_are_few_and_return_tallies(method, count):
     class Recorder(ThreadPoolExecutor):
         def submit(self, task):
             future = super().submit(task)
@@ -93,9 +93,9 @@ def test_tasks_are_few_and_return_tallies(method):
 
     futures, table = [], np.random.default_rng(1).poisson(2, (30, 30))
     with Recorder(2) as executor:
-        fw.conditional_test(table, method=method, n_samples=8000, executor=executor, rng=1)
+        fw.conditional_test(table, method=method, n_samples=count, executor=executor, rng=1)
     assert len(futures) == 4
-    assert sum(len(pickle.dumps(future.result())) for future in futures) < 8000 * 8 + 300_000
+    assert sum(len(pickle.dumps(future.result())) for future in futures) < count * 8 + 300_000
 
 
 @pytest.mark.parametrize("method", ["direct", "collapsed", "metropolis"])

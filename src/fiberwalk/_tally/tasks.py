@@ -14,8 +14,9 @@ from fiberwalk._sampler.direct import DirectSampler
 from fiberwalk._tally.statistics import Statistic
 from fiberwalk._tally.tally import MOST_KEPT, Tally
 
-# A kernel returns to Python after about this many nanoseconds.
-_RUN = 5e6
+# A kernel returns to Python after about this many nanoseconds. At 5 ms, waking from waits for the
+# GIL cost two threads a tenth to a third of their speed on a virtual machine.
+_RUN = 2.5e7
 
 
 def table_cost(sampler: DirectSampler | ChainSampler, statistic: Statistic) -> float:
