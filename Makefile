@@ -15,7 +15,7 @@ test: $(VENV)/.built $(VENV)/.test
 lint: $(VENV)/.built $(VENV)/.test $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint cython
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/cython-lint cython
 	$(BIN)/mypy
 
 bench: $(VENV)/.built
