@@ -256,7 +256,7 @@ cdef class BasicMetropolis(Metropolis):
             steps -= count - (end - self.place)
             if fabs(running - observed) <= unit * doubt:  # A call in the loop would slow it.
                 running, doubt = scorer.score(x), allowance
-                out[-1] = running
+                (out - 1)[0] = running
         scorer.running, scorer.drift = running, unit * doubt - scorer.tolerance
         scorer.updates += 4 * accepted
         scorer.current(x)
