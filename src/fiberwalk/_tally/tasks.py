@@ -30,7 +30,7 @@ def run_length(cost: float, statistic: Statistic) -> int:
 
 
 class DrawTask:
-    """Independent tables `start` to `stop`. Every block of `block` tables has its own seed."""
+    """The independent tables of `span`. Every block of `block` tables has its own seed."""
 
     def __init__(
         self,
