@@ -287,6 +287,29 @@ def test_reading_flags(run):
     assert found["pearson"] == pytest.approx(fw.fit([[3, 1], [2, 6]]).pearson)
 
 
+def test_the_last_choice_of_a_column_holds_and_a_list_gives_several(run):
+    Path("r.csv").write_text(
+        'site,"sex, age",ill,m,n\np,f,y,1,3\np,m,n,2,1\nq,f,n,5,2\nq,m,y,1,6\n'
+    )
+    last = "--rows site --rows 'sex, age' --cols site --cols ill --count m --count n"
+    found = json.loads(run(f"fit r.csv --json {last}"))
+    assert sorted(found["row_labels"]) == ["f", "m"]
+    assert found["pearson"] == pytest.approx(fw.fit([[3, 2], [6, 1]]).pearson)
+    assert run.err.count("Used only the last") == 3
+
+    lists = """--rows-list 'site,"sex, age"' --count-list m,n"""
+    found = json.loads(run(f"fit r.csv --json {lists}"))
+    assert found["row_labels"] == ["p / f", "p / m", "q / f", "q / m"]
+    assert found["pearson"] == pytest.approx(fw.fit([[1, 3], [2, 1], [5, 2], [1, 6]]).pearson)
+
+
+def test_an_advised_list_of_columns_can_be_pasted(run, capsys):
+    Path("w.csv").write_text('site,"sex, age",a,b,c\np,f,1,3,4\np,m,2,1,9\nq,f,5,2,2\nq,m,1,6,3\n')
+    assert main(["fit", "w.csv"]) == 1
+    advice = re.search(r"--rows-list '.*?'", capsys.readouterr().err)[0]
+    assert json.loads(run(f"fit w.csv --json {advice}"))["shape"] == [4, 3]
+
+
 def test_csv_output(run):
     lines = list(csv.reader(io.StringIO(run("sample t.csv --samples 5 --seed 3"))))
     assert lines[0] == ["sample", "row", *NAMES]

@@ -47,7 +47,7 @@ def test_a_column_of_numbers_is_never_guessed_to_be_labels(run):
     assert "--rows" in err
     run(text, "--shape 2x2 --rows id --output out.csv")
     assert Path("out.csv").read_text().splitlines()[1].startswith('"007",')
-    chosen = "--count b --count a --count d --count 4 --alternative less"
+    chosen = "--count-list b,a,d,4 --alternative less"
     _, lines, _ = run(text, f"--shape 2x2 {chosen}")
     assert float(lines[0]["pvalue"]) == fisher(6, 3, 19, 2, side="less")
 

@@ -103,7 +103,7 @@ def test_flags(command, today):
         now = new[flag]
         assert now["takes_value"] == before["takes_value"], flag
         assert now["default"] == before["default"], flag
-        assert now["repeats"] >= before["repeats"], flag
+        assert now["repeats"] == before["repeats"], flag
         if now["choices"] is not None:
             assert before["choices"] is not None, flag
             assert set(now["choices"]) >= set(before["choices"]), flag

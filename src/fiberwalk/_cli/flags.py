@@ -1,9 +1,11 @@
 """Groups of flags that several commands have, and the types of their values."""
 
 import argparse
+import csv
 import re
 from typing import Any
 
+from fiberwalk._cli import console
 from fiberwalk._cli.models import MODELS
 
 _MODEL_HELP = """\
@@ -97,12 +99,12 @@ def table(parser: Any, strata: bool = False, **file: Any) -> None:
     ).add_argument
     either = argparse.BooleanOptionalAction
     add("--layout", **choice(("wide", "long", "observations"), "{}"))
-    column = {"metavar": "COLUMN", "action": "append"}
-    add("--rows", **column, help="a column of row labels, by name or position from 1; repeatable")
-    add("--cols", **column, help="a column of column labels; repeatable")
+    columns(add, "rows", "the column of row labels, by name or position from 1", "to join")
+    columns(add, "cols", "the column of column labels", "to join")
+    columns(add, "count", "the column of counts", "of a wide table")
     if strata:
-        add("--strata", **column, help="a column that splits the records into strata; repeatable")
-    add("--count", **column, help="the column of counts; in a wide table, repeat it for each")
+        what = "a column that splits the records into strata; repeatable"
+        add("--strata", metavar="COLUMN", action="append", help=what)
     add("--header", action=either, help="whether the first line holds labels")
     add("--header-lines", type=whole, metavar="N", help="the lines that the header takes")
     add("--row-labels", action=either, help="whether the first column holds labels")
@@ -116,6 +118,39 @@ def table(parser: Any, strata: bool = False, **file: Any) -> None:
     add("--sheet", metavar="NAME", help="the sheet of a workbook, by name or position from 1")
     add("--delimiter", metavar="MARK", help="a punctuation mark, tab or space")
     add("--encoding", metavar="NAME", help="such as cp1250")
+
+
+def columns(add: Any, name: str, one: str, several: str) -> None:
+    """A flag for one column of a file, whose name may hold commas, and another for a list."""
+    shared = {"dest": name, "action": _LastChoice}
+    add(f"--{name}", **shared, metavar="COLUMN", help=one)
+    add(
+        f"--{name}-list",
+        **shared,
+        metavar="A,B,...",
+        type=column_list,
+        help=f"or several {several}",
+    )
+
+
+class _LastChoice(argparse.Action):
+    """The last value holds, as with any flag. But a second column may have been meant as well."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        if getattr(namespace, self.dest) not in (None, values):
+            advice = f"For several columns, give them all to --{self.dest}-list."
+            console.tell("notice", f"Used only the last {option_string}. {advice}")
+        setattr(namespace, self.dest, values)
+
+
+def column_list(text: str) -> list[str]:
+    try:
+        names = next(csv.reader([text], skipinitialspace=True, strict=True))
+    except csv.Error:
+        names = []
+    if not names:
+        raise argparse.ArgumentTypeError(f'needs a list such as a,b or a,"b, c", not {text!r}')
+    return names
 
 
 def choice(names: Any, text: str) -> dict[str, Any]:

@@ -1,5 +1,7 @@
 """Spells the parts of the library's messages as flags. Their plain text is left as it is."""
 
+import csv
+import io
 import shlex
 from argparse import Namespace
 from collections.abc import Mapping
@@ -30,6 +32,8 @@ _FLAGS = _MODEL_FLAGS | {
     "rng": "--seed",
     "structural_zeros": "--zeros",
 }
+# These choose one column of a file. Each has a twin, ending in -list, for several.
+_COLUMN_FLAGS = "--rows", "--cols", "--count"
 # Between double quotes, these mean the same to every shell.
 _HARMLESS = frozenset(ascii_letters + digits + " ,.;:|/()*+-_")
 
@@ -72,6 +76,10 @@ def _setting(name: str, value: Any) -> str:
     """Words that can be pasted into a command, whatever text from a file the value holds."""
     if isinstance(value, bool):
         return name if value else "--no" + name[1:]
+    if isinstance(value, list) and len(value) > 1 and name in _COLUMN_FLAGS:
+        line = io.StringIO()
+        csv.writer(line).writerow(value)
+        return _setting(f"{name}-list", line.getvalue().removesuffix("\r\n"))
     if isinstance(value, list):
         return " ".join(_setting(name, one) for one in value)
     text = str(value)

@@ -88,9 +88,9 @@ def _check_enough(
         f"{plural(len(counted), 'column')}{kind}{listed and ': '}{listed}."
     )
     if options.count:
-        raise refusal(problem, "Give {count} a column for each cell, row by row.")
+        raise refusal(problem, "Give {count...} a column for each cell, row by row.")
     if len(counted) > cells:
-        raise refusal(problem, "Name the labels with {rows}, or the counts with {count}.")
+        raise refusal(problem, "Name the labels with {rows}, or the counts with {count...}.")
     raise refusal(problem, "Check the shape, and put the counts of one table on each line.")
 
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from fiberwalk.messages import Message, Option, Part, Setting
+from fiberwalk.messages import Message, Option, Part, Phrase, Setting
 
 _LITERALS = {"True": True, "False": False}
 
@@ -20,11 +20,15 @@ def worded(template: str, **values: Any) -> Message:
     """A sentence of our own, never a user's text, with the options that it names in braces.
 
     {empty=zero} is a setting. So is {skip_top} if `values` has it, and otherwise it is an option.
+    {count...} is an option that should be given several columns, for which a shell has a flag
+    of its own.
     """
     parts: list[str | Part] = []
     for text, name, value in re.findall(r"([^{]*)(?:\{(\w+)=?([^}]*)\})?", template):
         parts.append(text)
-        if value or name in values:
+        if value == "...":
+            parts += [Option(name), Phrase("", shell="-list")]
+        elif value or name in values:
             parts.append(Setting(name, _LITERALS.get(value, value) if value else values[name]))
         elif name:
             parts.append(Option(name))

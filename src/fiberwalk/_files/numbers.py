@@ -46,7 +46,7 @@ def _not_a_count(cells: Grid, i: int, j: int) -> TableFileError:
     marks = cells.texts(np.unique(cells.codes[cells.kinds == TEXT]))
     remedy = "Correct it, or leave only one header, the labels and the counts."
     if re.search(r"\+/-|±|\d ?%", cells.text(i, j)):
-        remedy = "Remove margins of error and percentages, or choose the columns with {count}."
+        remedy = "Remove margins of error and percentages, or choose the columns with {count...}."
     elif len(marks) < 5 and all(re.fullmatch(r"[^\d\s`]{1,10}", mark) for mark in marks):
         remedy = "Correct it, or if such cells are to be left out of the test, use {excluded}."
     if i > 0 and NUMBER not in cells.kinds[i:]:

@@ -49,7 +49,7 @@ def read_wide(grid: Grid, short: bool, options: Options, notices: list[str]) -> 
     if rows is not None:
         rows = list(compress(rows, keep_rows))
         if (k := _bad_label(rows)) is not None:
-            remedy = "Give each row its own, or choose the columns of labels with {rows}."
+            remedy = "Give each row its own, or choose the columns of labels with {rows...}."
             raise cells.error(k, None, _label_problem(rows[k], "row"), remedy)
         rows = grid.labels(0, rows)
     elif len(gaps := np.flatnonzero(np.diff(cells.line_numbers) > 1)) not in (0, len(cells) - 1):
@@ -60,7 +60,7 @@ def read_wide(grid: Grid, short: bool, options: Options, notices: list[str]) -> 
     if cols is not None:
         cols = list(compress(cols, keep_cols))
         if (k := _bad_label(cols)) is not None:
-            remedy = "Give each column its own, or choose the columns of counts with {count}."
+            remedy = "Give each column its own, or choose the columns of counts with {count...}."
             if grid.all_line_numbers[0] < grid.line_numbers[0] and options.header_lines == 1:
                 remedy += " If the header starts on the line above, use {header_lines}."
             raise grid.error(0, kept[k], _label_problem(cols[k], "column"), remedy, header_lines=2)
@@ -146,7 +146,7 @@ def _check_text(grid: Grid, cells: Grid, header: bool, options: Options) -> None
     if text.all(axis=0).any() and not options.count:
         j = int(text.all(axis=0).argmax())
         wide = column_advice(grid, header, options)
-        remedy = Message(worded("Choose the counts with {count}."), wide)
+        remedy = Message(worded("Choose the counts with {count...}."), wide)
         raise cells.error(0, j, f"has {quote(cells.text(0, j))}, which is not a count.", remedy)
 
 

@@ -40,9 +40,10 @@ def add_flags(parser: Any) -> None:
     add("--output", metavar="FILE", help="write the CSV here, in place of standard output")
 
     add = parser.add_argument_group("reading FILE").add_argument
-    column = {"metavar": "COLUMN", "action": "append"}
-    add("--rows", **column, help="a column of numbers that are labels, by name or position from 1")
-    add("--count", **column, help="or a column of counts; repeat it for each cell, row by row")
+    what = "a column of numbers that are labels, by name or position from 1"
+    flags.columns(add, "rows", what, "such columns")
+    what = "or the columns of counts, row by row"
+    add("--count-list", dest="count", metavar="A,B,...", type=flags.column_list, help=what)
     add("--header", action=BooleanOptionalAction, help="whether the first line holds names")
     add("--skip-top", type=flags.whole, metavar="N", help="lines to leave out at the top")
     add("--sheet", metavar="NAME", help="the sheet of a workbook, by name or position from 1")
