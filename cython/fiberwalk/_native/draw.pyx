@@ -22,9 +22,11 @@ from fiberwalk._native.drawing cimport (
     fw_cores,
     fw_corners,
     fw_costs,
+    fw_edge,
+    fw_entry,
     fw_fill_aliases,
     fw_get_path,
-    fw_laws,
+    fw_law,
     fw_path,
     fw_plan,
     fw_plan_bytes,
@@ -137,22 +139,45 @@ cdef class Memory:
         )
         return fw_choose_plan(&ask, <char*>self.allocate(2 * fw_plan_bytes(&ask)))
 
-    cdef fw_laws laws(self, str name, const int64_t[::1] start, const double[::1] cdf):
-        cdef fw_laws laws
+    cdef const fw_law* laws(
+        self, str name, const int64_t[::1] start, const double[::1] cdf
+    ) except NULL:
         cdef Py_ssize_t law, count = len(start) - 1, entries = len(cdf)
         cdef int64_t first, size
-        cdef uint64_t* cut = <uint64_t*>self.allocate(8 * entries)
-        cdef int32_t* alias = <int32_t*>self.allocate(4 * entries)
         if count < 1 or start[0] != 0 or start[count] != entries:
             raise ValueError(f"`{name}_start` must run from 0 to {entries}")
+        cdef fw_law* laws = <fw_law*>self.allocate(sizeof(fw_law) * count)
+        cdef fw_entry* table = <fw_entry*>self.allocate(sizeof(fw_entry) * entries)
         for law in range(count):
             if not start[law] < start[law + 1] <= min(entries, start[law] + INT32_MAX):
                 raise ValueError(f"`{name}_start` must increase")
             first, size = start[law], start[law + 1] - start[law]
-            if not fw_fill_aliases(&cdf[first], <int32_t>size, cut + first, alias + first):
+            if not fw_fill_aliases(&cdf[first], <int32_t>size, table + first):
                 raise ValueError(f"part {law} of `{name}_cdf` must rise to exactly 1")
-        laws.start, laws.cut, laws.alias = self.ints(start), cut, alias
+            laws[law].entries, laws[law].size = table + first, size
         return laws
+
+
+cdef fw_edge linked_edges(Memory memory, arrays) except *:
+    """The edges of a `CornerGraph`, each pointing to those after it. Returns one that leads in."""
+    cdef Py_ssize_t k, nodes = len(arrays.edge_start) - 1, laws = len(arrays.law_first)
+    cdef const fw_law* choices = memory.laws("edge", arrays.edge_start, arrays.edge_cdf)
+    cdef const fw_law* alphas = memory.laws("law", arrays.law_start, arrays.law_cdf)
+    cdef const int64_t* start = memory.ints(arrays.edge_start)
+    cdef const int64_t* node = memory.ints(arrays.edge_next)
+    cdef const int64_t* law = memory.ints(arrays.edge_law)
+    cdef const int64_t* moved = memory.ints(arrays.edge_moved)
+    cdef const int64_t* delta = memory.ints(arrays.edge_delta)
+    cdef const int64_t* least_alpha = memory.ints(arrays.law_first)
+    cdef fw_edge* edges = <fw_edge*>memory.allocate(sizeof(fw_edge) * start[nodes])
+    for k in range(start[nodes]):
+        if not 0 <= law[k] < laws:
+            raise ValueError(f"`edge_law` names a law that does not exist, at edge {k}")
+        edges[k].alphas, edges[k].least_alpha = alphas[law[k]], least_alpha[law[k]]
+        edges[k].moved, edges[k].delta = moved[k], delta[k]
+        if 0 <= node[k] < nodes:
+            edges[k].next, edges[k].choice = edges + start[node[k]], choices[node[k]]
+    return fw_edge(fw_law(NULL, 0), 0, 0, 0, edges, choices[0])
 
 
 cdef int64_t count_opened(str name, const int64_t[::1] steps) except -1:
@@ -178,7 +203,7 @@ cdef class Corners:
     def __init__(self, arrays):
         cdef Memory memory = Memory()
         cdef fw_corners graph
-        cdef Py_ssize_t edge, edges = len(arrays.edge_cdf), laws = len(arrays.law_first)
+        cdef Py_ssize_t edges = len(arrays.edge_cdf), laws = len(arrays.law_first)
         if not (
             len(arrays.step_row) == len(arrays.step_col)
             and edges == len(arrays.edge_next) == len(arrays.edge_delta)
@@ -186,19 +211,9 @@ cdef class Corners:
             and len(arrays.law_start) == laws + 1
         ):
             raise ValueError("the arrays of the steps, the edges or the laws differ in length")
-        graph.steps, graph.nodes = len(arrays.step_row), len(arrays.edge_start) - 1
-        graph.joint = arrays.joint
+        graph.steps, graph.joint = len(arrays.step_row), arrays.joint
         graph.step_row, graph.step_col = memory.ints(arrays.step_row), memory.ints(arrays.step_col)
-        graph.edge_next = memory.ints(arrays.edge_next)
-        graph.edge_delta = memory.ints(arrays.edge_delta)
-        graph.edge_moved = memory.ints(arrays.edge_moved)
-        graph.edge_law = memory.ints(arrays.edge_law)
-        graph.law_first = memory.ints(arrays.law_first)
-        graph.edges = memory.laws("edge", arrays.edge_start, arrays.edge_cdf)
-        graph.alphas = memory.laws("law", arrays.law_start, arrays.law_cdf)
-        for edge in range(edges):
-            if not 0 <= graph.edge_law[edge] < laws:
-                raise ValueError(f"`edge_law` names a law that does not exist, at edge {edge}")
+        graph.start = linked_edges(memory, arrays)
         self.shape = (
             count_opened("step_row", arrays.step_row), count_opened("step_col", arrays.step_col)
         )

@@ -29,22 +29,26 @@ cdef extern from "lanes.h" nogil:
         double* own
         int64_t lanes
 
-    ctypedef struct fw_laws:
-        const int64_t* start
-        const uint64_t* cut
-        const int32_t* alias
+    ctypedef struct fw_entry:
+        pass
+
+    ctypedef struct fw_law:
+        const fw_entry* entries
+        int64_t size
+
+    ctypedef struct fw_edge:
+        fw_law alphas
+        int64_t least_alpha
+        double moved, delta
+        const fw_edge* next
+        fw_law choice
 
     ctypedef struct fw_corners:
-        int64_t steps, nodes
+        int64_t steps
         bint joint
         const int64_t* step_row
         const int64_t* step_col
-        const int64_t* edge_next
-        const int64_t* edge_delta
-        const int64_t* edge_moved
-        const int64_t* edge_law
-        const int64_t* law_first
-        fw_laws edges, alphas
+        fw_edge start
 
     ctypedef struct fw_work:
         double* sum
@@ -85,7 +89,7 @@ cdef extern from "lanes.h" nogil:
             const int64_t* stop
         ) noexcept nogil
 
-    bint fw_fill_aliases(const double* cdf, int32_t size, uint64_t* cut, int32_t* alias)
+    bint fw_fill_aliases(const double* cdf, int32_t size, fw_entry* table)
     void fw_seed(fw_work* work, fw_rng rng)
     int fw_best_path()
     const fw_path* fw_get_path(int path)

@@ -43,7 +43,7 @@ typedef struct {
     fw_row wanted; /* 1 in each lane whose table is asked for, and 0 in those that fill a vector */
     int16_t shares[(FW_URN_GROUP + 1) * FW_LANES], dealt[(FW_URN_GROUP + 1) * FW_LANES];
     fw_dealing dealing;
-    int64_t node[FW_LANES];
+    const fw_edge *edge[FW_LANES]; /* the last that each lane took */
     int terms; /* how many are in `part` */
     fw_rng rng;
 } fw_work;

@@ -135,7 +135,8 @@ class _Layer:
 @dataclass(frozen=True, eq=False)
 class _Weighed:
     layer: _Layer
-    # The log ways of (s, delta, next s, alpha).
+    # The log ways of (alpha, s, delta, next s). NumPy sums far faster over a first axis than over a
+    # short last one.
     laws: Floats
     # The log ways of (s, held, delta, next s) and of all the steps that can follow it.
     edges: Floats
@@ -188,12 +189,12 @@ def _layers(recursion: Recursion, group: Ints, depth: float) -> list[_Layer]:
 
 def _weigh(layer: _Layer, ways: LogWays, ahead: Floats) -> _Weighed:
     windows = layer.windows
-    ranges = windows.before, windows.delta, windows.after, windows.alpha
-    s, delta, after, alpha = np.ix_(*map(as_array, ranges))
+    ranges = windows.alpha, windows.before, windows.delta, windows.after
+    alpha, s, delta, after = np.ix_(*map(as_array, ranges))
     laws = ways.block(s, delta, after, alpha)
     place = layer.next_held()
     future = np.where(place[..., None] >= 0, ahead.T[place], -np.inf)
-    return _Weighed(layer, laws, log_sum(laws)[:, None] + future)
+    return _Weighed(layer, laws, log_sum(laws, axis=0)[:, None] + future)
 
 
 @dataclass(frozen=True, eq=False)
@@ -251,7 +252,7 @@ def _part(weighed: _Weighed, nodes: Ints) -> _Part:
 
     # Edges that differ only in `held` share a law.
     used, edge_law = np.unique(s * choices + choice, return_inverse=True)
-    law, alpha, law_cdf = _cumulative(weighed.laws.reshape(-1, len(windows.alpha))[used])
+    law, alpha, law_cdf = _cumulative(weighed.laws.reshape(len(windows.alpha), -1).T[used])
     law_sizes = np.bincount(law)
     edge_delta = delta + windows.delta.start
     return _Part(

@@ -34,9 +34,11 @@ def poisson_window(mean: Any, depth: float) -> tuple[Ints, Ints]:
 
 def log_sum(logs: Floats, axis: int = -1) -> Floats:
     """Like SciPy's logsumexp, at a third of its cost on the large arrays here."""
-    top = logs.max(axis=axis, keepdims=True, initial=-1e300)
+    top = logs.max(axis=axis, keepdims=True, initial=-np.inf)
+    # Terms below the floor are lost beside the largest, and exp is slow where it underflows.
+    terms = np.maximum(logs - np.maximum(top, -1e300), -100.0)
     with np.errstate(divide="ignore"):
-        return np.log(np.exp(logs - top).sum(axis=axis)) + top.squeeze(axis)
+        return np.log(np.exp(terms, out=terms).sum(axis=axis)) + top.squeeze(axis)
 
 
 def log_poisson(counts: Any, means: Any) -> Floats:

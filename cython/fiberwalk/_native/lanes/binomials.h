@@ -17,8 +17,7 @@
 #include <string.h>
 
 #include "../drawing.h"
-#include "../rng.h"
-#include "graph.h"
+#include "aliases.h"
 
 enum {
     FW_BINOMIAL_PILES = 16,     /* the most in a line, which must be even */
@@ -105,8 +104,7 @@ FW_APART void fw_make_table(const fw_tables *tables, int size) {
     fw_binomials *cache = tables->cache;
     const int count = tables->top + 1;
     const int base = fw_base((uint16_t)size, tables->chance, tables->top);
-    uint64_t mass[FW_WIDEST];
-    int32_t alias[FW_WIDEST];
+    fw_entry table[FW_WIDEST];
     fw_weights law;
     fw_weigh(tables, size, &law);
     if (cache->used + count > cache->capacity) {
@@ -122,10 +120,12 @@ FW_APART void fw_make_table(const fw_tables *tables, int size) {
         for (int k = 1; k < count; k++) entries[k] = (uint16_t)(1 + (int)fw_weight(&law, base + k));
         return;
     }
-    mass[0] = 65536;
-    for (int k = 1; k < count; k++) mass[0] -= mass[k] = (uint64_t)(int)fw_weight(&law, base + k);
-    fw_pair_off(mass, alias, count, 65536 >> tables->bits);
-    for (int k = 0; k < count; k++) entries[k] = (uint16_t)(mass[k] << tables->bits | alias[k]);
+    table[0].cut = 65536;
+    for (int k = 1; k < count; k++)
+        table[0].cut -= table[k].cut = (uint64_t)(int)fw_weight(&law, base + k);
+    fw_pair_off(table, count, 65536 >> tables->bits);
+    for (int k = 0; k < count; k++)
+        entries[k] = (uint16_t)(table[k].cut << tables->bits | (uint64_t)table[k].alias);
 }
 
 /* The entry that 16 random bits choose, given the one that their lowest found. */

@@ -42,53 +42,43 @@ KERNEL int FW(open_class)(fw_work *work, int lanes, int64_t size, const double *
     return FW(largest)(wrong) > 0 ? FW_INCONSISTENT : FW_DONE;
 }
 
+/* Sets work->alpha, beta and delta. A step that opens no row or no column can match none. */
+KERNEL int FW(draw_step)(fw_work *work, int lanes, int new_row, int new_col) {
+    double *alpha = work->alpha, *beta = work->beta, *delta = work->delta;
+    const int drawn = fw_is_forced(work->edge, lanes) ? 1 : lanes;
+    if (!fw_take_edges(work->edge, drawn, &work->rng, alpha, beta, delta)) return FW_INCONSISTENT;
+    for (int t = drawn; t < lanes; t++) {
+        alpha[t] = alpha[0], beta[t] = beta[0], delta[t] = delta[0];
+        work->edge[t] = work->edge[0];
+    }
+    vec wrong = v_all(0);
+    EACH_VECTOR(t) {
+        AT(beta, t) -= AT(alpha, t);
+        wrong = v_max(wrong, new_row && new_col ? -AT(delta, t) : v_abs(AT(delta, t)));
+        if (!new_col) wrong = v_max(wrong, v_abs(AT(alpha, t)));
+        if (!new_row) wrong = v_max(wrong, v_abs(AT(beta, t)));
+    }
+    return FW(largest)(wrong) > 0 ? FW_INCONSISTENT : FW_DONE;
+}
+
 /* `open` has room for the open items of every row class and column class. A graph that does not
  * fit the margins gives FW_INCONSISTENT, never a wrong core. */
-KERNEL int FW(draw_cores)(fw_work *work, const fw_corners *shared, const fw_side *rows,
+KERNEL int FW(draw_cores)(fw_work *work, const fw_corners *graph, const fw_side *rows,
                           const fw_side *cols, const fw_cores *cores, double *open, int lanes,
                           const int64_t *stop) {
-    const fw_corners copy = *shared, *graph = &copy; /* which no store can alias */
     const int64_t pitch = cores->lanes, row_pitch = cols->classes * pitch;
     double *row_piles = open, *col_piles = open + rows->classes * pitch;
     int64_t old_rows = 0, old_cols = 0;
     int status = FW_DONE;
     FW(fill)(work->open_rows, lanes, 0);
     FW(fill)(work->open_cols, lanes, 0);
-    memset(work->node, 0, (size_t)lanes * sizeof *work->node);
+    for (int t = 0; t < lanes; t++) work->edge[t] = &graph->start;
     for (int64_t step = 0; step < graph->steps; step++) {
         const int new_row = graph->step_row[step] >= 0, new_col = graph->step_col[step] >= 0;
         const int joint = graph->joint && new_row && new_col;
         double *row_pile = row_piles + old_rows * pitch, *col_pile = col_piles + old_cols * pitch;
-        const int forced = fw_is_forced(graph, work->node, lanes), drawn = forced ? 1 : lanes;
-        int wrong = 0;
-        fw_rng rng = work->rng;
         if (FW_SHOULD_STOP(stop)) return FW_STOPPED;
-        /* Two loops, so that the lookups of many lanes overlap. */
-        for (int t = 0; t < drawn; t++) {
-            int64_t node = work->node[t];
-            if (node < 0 || node >= graph->nodes) return FW_INCONSISTENT;
-            work->node[t] = graph->edges.start[node] + fw_choose(&graph->edges, node, &rng);
-        }
-        for (int t = 0; t < drawn; t++) {
-            int64_t edge = work->node[t], law = graph->edge_law[edge];
-            int64_t alpha = graph->law_first[law] + fw_choose(&graph->alphas, law, &rng);
-            int64_t beta = graph->edge_moved[edge] - alpha, delta = graph->edge_delta[edge];
-            wrong |= (delta < 0) | (!new_col & ((alpha | delta) != 0)) |
-                     (!new_row & ((beta | delta) != 0));
-            work->alpha[t] = (double)alpha;
-            work->beta[t] = (double)beta;
-            work->delta[t] = (double)delta;
-            work->node[t] = graph->edge_next[edge];
-        }
-        work->rng = rng;
-        if (wrong) return FW_INCONSISTENT;
-        if (forced) {
-            const int64_t next = work->node[0];
-            FW(fill)(work->alpha, lanes, (int64_t)work->alpha[0]);
-            FW(fill)(work->beta, lanes, (int64_t)work->beta[0]);
-            FW(fill)(work->delta, lanes, (int64_t)work->delta[0]);
-            for (int t = 0; t < lanes; t++) work->node[t] = next;
-        }
+        status = FW(draw_step)(work, lanes, new_row, new_col);
         if (new_row)
             status |= FW(open_class)(work, lanes, rows->class_sums[old_rows], work->beta, row_pile);
         if (new_col)
