@@ -191,6 +191,22 @@ def test_position_holds_where_labels_cannot_decide(model, rows, cols):
     assert fw.fit(pd.DataFrame(COUNTS, rows, cols), model).pearson == pearson(COUNTS, model)
 
 
+def test_columns_that_r_renamed_keep_their_rows():
+    rows, cols = ["Ohio", "New York", "65+", "in"], ["Ohio", "New.York", "X65.", "in."]
+    counts = np.array([[9, 1, 2, 1], [3, 8, 1, 5], [2, 4, 8, 2], [1, 1, 2, 7]])
+    found = fw.fit(fw.Table(counts[:, ::-1], rows, cols[::-1]), fw.QuasiIndependence())
+    assert found.deviance == pytest.approx(fw.fit(counts, fw.QuasiIndependence()).deviance)
+    assert not found.table.notices
+
+
+@pytest.mark.parametrize(
+    ("rows", "cols"), [(["O", "B", "A+"], ["O", "B", "A-"]), (["O", "A+", "A-"], ["O", "A.", "B"])]
+)
+def test_labels_that_r_would_rename_alike_stay_apart(rows, cols):
+    with pytest.warns(fw.TableNotice, match=r'"A\+".* no column'):
+        fw.fit(fw.Table([[9, 1, 2], [3, 8, 1], [2, 4, 8]], rows, cols), fw.QuasiIndependence())
+
+
 def test_text_that_is_one_number_spelled_two_ways_stays_two_labels():
     with pytest.warns(fw.TableNotice, match='"1.1" has no column'):
         fw.fit(fw.Table(COUNTS, ["1.1", *"bcd"], ["1.10", *"bcd"]), DIAGONAL[0])

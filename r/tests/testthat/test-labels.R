@@ -20,6 +20,16 @@ test_that("a diagonal goes by name, or by position when asked", {
   )
 })
 
+test_that("columns that read.csv() renamed keep their rows", {
+  names <- c("Ohio", "New York", "65+", "in", ".5")
+  file <- tempfile(fileext = ".csv")
+  write.csv(matrix(mobility, 5, dimnames = list(names, names)), file)
+  expect_equal(
+    deviance(fit_model(read.csv(file, row.names = 1), quasi_independence())),
+    deviance(fit_model(unname(mobility), quasi_independence()))
+  )
+})
+
 test_that("masks, levels and structural zeros go by name", {
   steps <- array(pmax(col(mobility) - row(mobility), 0), c(5, 5), dimnames(mobility))
   shuffled <- steps[c(3, 1, 5, 2, 4), 5:1]

@@ -5,7 +5,7 @@ Where two things share a label, labels decide. Where they share none, position d
 
 import re
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, time
 from numbers import Real
@@ -29,6 +29,9 @@ LINES = "row", "column"
 R_MISSING = -(2**31)
 
 _NUMBER = re.compile(r"[-+]?[0-9]{1,18}(\.[0-9]+)?(e[-+]?[0-9]{1,3})?")
+_R_KEYWORD = re.compile(
+    "if|else|repeat|while|function|for|in|next|break|TRUE|FALSE|NULL|Inf|NaN|NA"
+)
 _WITHOUT_LABELS = Phrase(
     "pass it without labels, as from `.to_numpy()`", shell="remove its labels", r="unname() it"
 )
@@ -173,7 +176,9 @@ def _comparable(
     """Both lists of labels, spelled so that those that match are equal.
 
     Equal labels match. Of those left over, so do two that look alike, if no third does: a file or R
-    turns 7 into "7", and pandas reads "07" as 7 in an index and as text in a header.
+    turns 7 into "7", and pandas reads "07" as 7 in an index and as text in a header. R's `read.csv`
+    also turns "New York" into "New.York" in a header. That is undone only beside other labels that
+    match, since R gives names such as "X1" to columns that have none.
     """
     ours, theirs = ([as_label(argument, label) for label in side] for side in (first, second))
     if set(ours).isdisjoint(theirs) and _depth(ours) != _depth(theirs):
@@ -182,17 +187,35 @@ def _comparable(
     if not our_rest or not their_rest:
         return ours, theirs
     numeric = any(map(_has_number, our_rest | their_rest))
-
-    def by_look(labels: set[Hashable]) -> dict[Hashable, Hashable]:
-        looks = {label: _look(label, numeric) for label in labels}
-        times = Counter(looks.values())
-        return {look: label for label, look in looks.items() if times[look] == 1}
-
-    our_looks = by_look(our_rest)
-    same = {
-        label: our_looks[look] for look, label in by_look(their_rest).items() if look in our_looks
-    }
+    same = _alike(our_rest, their_rest, lambda label: _look(label, numeric))
+    if same or not set(ours).isdisjoint(theirs):
+        renamed = _alike(our_rest - set(same.values()), their_rest - set(same), _r_name)
+        # One must be R's name for the other: "A+" and "A-" only have the same one.
+        same |= {their: our for their, our in renamed.items() if _r_name(our) in (our, their)}
     return ours, [same.get(label, label) for label in theirs]
+
+
+def _alike(
+    ours: set[Hashable], theirs: set[Hashable], key: Callable[[Hashable], Hashable]
+) -> dict[Hashable, Hashable]:
+    """For labels of theirs, the one of ours with the same key, where no third label has it."""
+
+    def by_key(labels: set[Hashable]) -> dict[Hashable, Hashable]:
+        keys = {label: key(label) for label in labels}
+        times = Counter(keys.values())
+        return {found: label for label, found in keys.items() if times[found] == 1}
+
+    our_keys = by_key(ours)
+    return {label: our_keys[found] for found, label in by_key(theirs).items() if found in our_keys}
+
+
+def _r_name(label: Hashable) -> Hashable:
+    """What R's `make.names` makes of a text."""
+    if not isinstance(label, str):
+        return label
+    prefix = "" if re.match(r"[^\W\d_]|\.(?!\d)", label) else "X"
+    name = prefix + re.sub(r"[^\w.]", ".", label)
+    return f"{name}." if _R_KEYWORD.fullmatch(name) else name
 
 
 def _depth(labels: list[Hashable]) -> int:
