@@ -19,9 +19,9 @@ cell_tests(x, y = NULL, model = independence(), structural_zeros = NULL,
 \method{as.data.frame}{fiberwalk_cells}(x, row.names = NULL, optional = FALSE, \dots)
 }
 \arguments{
-\item{x}{as for \code{\link{conditional_test}}; for the methods, a result of \code{cell_tests}.}
+\item{x}{a two-way table or a factor, as for \code{\link{conditional_test}}; for the methods, a result of \code{cell_tests}.}
 \item{y, model, structural_zeros, method, n_samples, precision, burn_in, thin, chains, workers, seed, progress}{as
-  for \code{\link{conditional_test}}.}
+  for \code{\link{conditional_test}}, except that \code{method} cannot be \code{"tail"}.}
 \item{alpha}{cells whose adjusted p-value is at most this are listed, or marked.}
 \item{digits}{significant digits.}
 \item{row.names, optional, \dots}{as for the generics.}

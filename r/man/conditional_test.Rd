@@ -85,7 +85,8 @@ A list of classes \code{"fiberwalk_test"} and \code{"htest"}, with a
 \item{advice}{how to ask for a number, where default options left a bound.}
 \item{warnings, model, against}{the text of any mixing warnings, and the models.}
 }
-\seealso{\code{\link{fit_model}}, \code{\link{sample_tables}}, \code{\link{scan_change_point}}}
+\seealso{\code{\link{cell_tests}}, \code{\link{effect_test}}, \code{\link{fit_model}},
+  \code{\link{sample_tables}}, \code{\link{scan_change_point}}}
 \examples{
 set.seed(1)
 conditional_test(school_clothing(), change_point(c(3, 1), c(5, 2)))

@@ -40,7 +40,7 @@ trend_test(x, row_scores = NULL, col_scores = NULL, model = independence(),
   \code{\link{fisher.test}} and \code{\link{mantelhaen.test}} do.}
 \item{conf.level, confidence_level}{the level of the interval, under R's name or Python's.}
 \item{model, structural_zeros, method, n_samples, precision, burn_in, thin, chains, workers, seed, progress}{as
-  for \code{\link{conditional_test}}.}
+  for \code{\link{conditional_test}}, except that \code{method} cannot be \code{"tail"}.}
 \item{digits}{significant digits.}
 \item{\dots}{for \code{plot}, graphical parameters.}
 }

@@ -5,8 +5,14 @@
 \title{Exact Conditional Tests for Two-Way Tables with Block Effects}
 \description{
 Tests whether a table of counts fits a model, given its row, column and subtable sums, so that the
-answer holds where the chi-square approximation does not. Start with
-\code{\link{conditional_test}} and the \link{models}.
+answer holds where the chi-square approximation does not.
+\tabular{ll}{
+Does this model fit? \tab \code{\link{conditional_test}} and the \link{models}\cr
+Which cells do not fit? \tab \code{\link{cell_tests}}\cr
+How large is this effect? \tab \code{\link{effect_test}}\cr
+Is there a trend? \tab \code{\link{trend_test}}\cr
+Which of many tables stand out? \tab \code{\link{screen_tables}}
+}
 }
 \section{Python}{
 The work is done by the Python package \code{fiberwalk}. Install it with \command{pip} in a virtual

@@ -6,7 +6,7 @@
 fit_model(x, y = NULL, model = independence(), structural_zeros = NULL)
 }
 \arguments{
-\item{x, y, model, structural_zeros}{as for \code{\link{conditional_test}}.}
+\item{x, y, model, structural_zeros}{as for \code{\link{conditional_test}}, without strata.}
 }
 \value{
 A list of class \code{"fiberwalk_fit"}, which \code{coef}, \code{fitted}, \code{residuals},

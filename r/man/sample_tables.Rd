@@ -13,7 +13,7 @@ sample_tables(x, model = independence(), size = 1, y = NULL,
 }
 \arguments{
 \item{x, model, y, structural_zeros, method, burn_in, thin, chains, workers, seed, progress}{as for
-  \code{\link{conditional_test}}, except that \code{method} cannot be \code{"exact"}.}
+  \code{\link{conditional_test}}, except that \code{method} cannot be \code{"exact"} or \code{"tail"}.}
 \item{size}{the number of tables.}
 }
 \value{
