@@ -92,6 +92,18 @@ def test_a_cell_with_a_small_fit_holds_a_tail_that_the_observed_table_is_far_fro
     assert_agrees(quick(table), exact.log10_pvalue)
 
 
+@pytest.mark.parametrize("seed", [0, *(pytest.param(k, marks=pytest.mark.slow) for k in (1, 2, 3))])
+def test_a_tail_that_only_a_seldom_drawn_move_can_cross(seed):
+    """Nearly all of it has the middle column as it is here, and one move keeps that column.
+
+    Without that move the repeats are skewed, and the first round has an error of 10% to 25%.
+    """
+    table, model = [[122, 0, 202], [170, 2, 9], [38, 0, 9]], fw.CommonDiagonal()
+    result = quick(table, model, rng=seed)
+    assert_agrees(result, fw.conditional_test(table, model, method="exact").log10_pvalue)
+    assert result.stderr < 0.08 * result.pvalue
+
+
 @pytest.mark.slow
 def test_a_lone_count_in_a_large_table_that_otherwise_fits_too_well():
     """All tables with that count are in the tail, and the others that are add nothing."""

@@ -4,6 +4,10 @@ A move is only as long as its emptiest cell allows. So where fits differ widely,
 lie wholly in full cells do work that no others can, and deserve more than an equal share of steps.
 With each move as a unit vector, in units of the cells' standard deviations, the best shares are
 those of a D-optimal design. Multiplying each share by the move's leverage converges to them.
+
+A tail may also hold a cell with a small fit at one count, and then only the moves that avoid that
+cell can be taken. The paper's chain draws some of those seldom, and lacks others. So the candidates
+include the short sums and differences of its moves.
 """
 
 from typing import Any
@@ -22,6 +26,8 @@ _MOST_CELLS = 400
 # For each degree of freedom: the moves to choose among, and the length of the list that is made.
 _CANDIDATES, _LISTED = 24, 16
 _ROUNDS = 6
+# Candidates are shortened this many times over, each time by one of so many others.
+_SHORTENINGS, _PARTNERS = 2, 256
 # The share of steps that use the list. The rest keep every move of the basis possible.
 _SHARE = 0.8
 
@@ -39,9 +45,32 @@ def balanced(proposal: Proposal, fiber: Fiber) -> Recipe:
     moves = moves[np.setdiff1d(rows, rows[fit[cells] == 0])]
     if not moves.shape[0]:
         return proposal.recipe
-    shares, count = _best_shares(moves, fit + 0.5), _LISTED * fiber.dof
+    variances = fit + 0.5
+    for _ in range(_SHORTENINGS):
+        moves = _with_shorter(moves, variances)
+    shares, count = _best_shares(moves, variances), _LISTED * fiber.dof
     chosen = np.searchsorted(np.cumsum(shares), (np.arange(count) + 0.5) / count)
     return Recipe(Mixture, listed(moves[chosen]), proposal.recipe, _SHARE)
+
+
+def _with_shorter(moves: Any, variances: Floats) -> Any:
+    """The moves, and for each its shortest sum or difference with another, if that is clearly
+    shorter than both."""
+    from scipy.sparse import csr_array, vstack
+
+    partners = moves[:: 1 + moves.shape[0] // _PARTNERS]
+    squares, partner_squares = (each.power(2) @ (1 / variances) for each in (moves, partners))
+    products = moves @ (partners.toarray() / variances).T
+    joint = squares[:, None] + partner_squares - 2 * np.abs(products)
+    # A move less itself is no move, and any other has a squared length above the lower limit.
+    useful = (joint > 1 / variances.max()) & (
+        joint < 0.75 * np.minimum.outer(squares, partner_squares)
+    )
+    rows = np.flatnonzero(useful.any(axis=1))
+    best = np.where(useful, joint, np.inf)[rows].argmin(axis=1)
+    signs = np.sign(products[rows, best]).astype(np.int64)
+    shorter = csr_array(moves[rows] - partners[best].multiply(signs[:, None]))
+    return csr_array(vstack([moves, shorter], format="csr"))
 
 
 def _best_shares(moves: Any, variances: Floats) -> Floats:

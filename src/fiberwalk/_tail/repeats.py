@@ -5,6 +5,7 @@ estimate of the p-value however well the walks mix, since the route was fixed be
 """
 
 from dataclasses import dataclass, replace
+from math import expm1, hypot, inf, sqrt
 
 import numpy as np
 
@@ -25,6 +26,10 @@ FEWEST_TABLES, _MOST_TABLES = 16, 2048
 _TASK_TABLES, _TASK_CELLS = 128, 1 << 22
 # A user's function is called at every step, so its tasks have more.
 _FUNCTION_TASK_TABLES = 1024
+# The quartiles of the repeats may raise their error by at most this factor.
+_MOST_RAISED = 1.5
+# The distance between the quartiles of the standard normal law.
+_QUARTILE_RANGE = 1.349
 
 
 @dataclass(frozen=True)
@@ -80,7 +85,8 @@ class Repeats:
         self._job, self._ground, self._route = job, ground, route
         self._tally = Tally(*job.reader.ties())
         self._log_chances, self._efforts = np.empty(0), np.empty(0)
-        self._rounds = 0
+        # For each round, its effort times the relative error that its quartiles point to.
+        self._quartile_errors: list[float] = []
 
     def run(self, plan: Round) -> None:
         job, pool = self._job, self._job.options.pool
@@ -92,7 +98,7 @@ class Repeats:
                 self._ground,
                 self._route,
                 Round(size, plan.tables, plan.stretch),
-                stream(job.options.seeds, TAIL, 1 + self._rounds, index),
+                stream(job.options.seeds, TAIL, 1 + len(self._quartile_errors), index),
                 job.control,
             )
             for index, size in enumerate(sizes)
@@ -103,9 +109,10 @@ class Repeats:
         for ends in found:
             log_weights = np.repeat(ends.log_chances + np.log(plan.stretch), plan.tables)
             self._tally.add(ends.values[:, None], log_weights)
-        self._log_chances = np.concatenate([self._log_chances, *(e.log_chances for e in found)])
+        log_chances = np.concatenate([ends.log_chances for ends in found])
+        self._log_chances = np.append(self._log_chances, log_chances)
         self._efforts = np.append(self._efforts, [plan.tables * plan.stretch] * plan.repeats)
-        self._rounds += 1
+        self._quartile_errors.append(plan.effort * _quartile_error(log_chances))
 
     @property
     def effort(self) -> float:
@@ -118,14 +125,20 @@ class Repeats:
 
     @property
     def relative_error(self) -> float:
-        """Of the mean. It is infinite if no repeat reached the tail."""
+        """Of the mean. It is infinite if no repeat reached the tail.
+
+        Repeats are skewed, so a round that happens to lack the largest has both a low mean and a
+        low variance. Its quartiles are less affected, and may raise the error.
+        """
         top = self._log_chances.max()
         if top == -np.inf:
             return np.inf
         shares, chances = self._efforts / self.effort, np.exp(self._log_chances - top)
         gaps = shares * (chances / (shares * chances).sum() - 1)
+        seen = float(np.sqrt((gaps**2).sum() / (1 - 1 / self.worth)))
+        feared = min(hypot(*self._quartile_errors) / self.effort, _MOST_RAISED * seen)
         # Repeats that agree exactly have still seen only so many tables.
-        return max(float(np.sqrt((gaps**2).sum() / (1 - 1 / self.worth))), 1 / self.effort)
+        return max(seen, feared, 1 / self.effort)
 
     def tally(self) -> Tally:
         """Of the whole fiber. The mass below the observed value is what the tail leaves."""
@@ -135,3 +148,12 @@ class Repeats:
         rest[0, BELOW] = np.log(left) if left > 0 else -np.inf
         whole.add_summed(rest)
         return whole
+
+
+def _quartile_error(log_chances: Floats) -> float:
+    """The relative error of a mean of as many log-normal repeats with the same quartiles."""
+    ordered, outside = np.sort(log_chances), len(log_chances) // 4
+    low, high = float(ordered[outside]), float(ordered[-1 - outside])
+    if not high - low < 20:  # One of them may be minus infinity.
+        return inf
+    return sqrt(expm1(((high - low) / _QUARTILE_RANGE) ** 2) / len(ordered))
