@@ -78,9 +78,53 @@ def test_ctrl_c_ends_every_method(names):
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as child:
         try:
             for started in child.stdout:
-                time.sleep(0.5)  # Past the set-up: Python cannot take Ctrl-C as a thread starts.
+                time.sleep(0.5)  # Past the set-up, and into the kernels.
                 child.send_signal(signal.SIGINT)
                 assert child.stdout.readline() == "interrupted\n", started
             assert child.wait() == 0
         finally:
             child.kill()
+
+
+AT_EVERY_MOMENT = '''
+import faulthandler, itertools, math, sys, time
+from fiberwalk._run.control import Control
+from fiberwalk._run.pool import Pool
+
+faulthandler.dump_traceback_later(60, exit=True)
+at_work = []
+
+def kernel():
+    at_work.append(1)
+    time.sleep(0.001)
+    at_work.pop()
+    return 7
+
+def interrupt_at(moment):
+    """Python takes a signal as it enters a function, or comes back from one in C."""
+    moments = itertools.count()
+    def watch(frame, event, argument):
+        if event in ("call", "c_return") and next(moments) == moment:
+            raise KeyboardInterrupt
+    sys.setprofile(watch)
+
+for call in (
+    lambda: [Control().call(math.inf, kernel)] * 3,
+    lambda: Pool(2).run([kernel] * 3, math.inf, Control(), [1] * 3),
+):
+    call()
+    for moment in itertools.count():
+        try:
+            interrupt_at(moment)
+            found = call()
+            sys.setprofile(None)
+        except KeyboardInterrupt:
+            assert not at_work, moment
+        else:
+            break
+    assert found == [7, 7, 7] and moment > 10
+'''
+
+
+def test_ctrl_c_at_any_moment_of_starting_threads_or_waiting_for_them():
+    subprocess.run([sys.executable, "-c", AT_EVERY_MOMENT], check=True)

@@ -4,6 +4,7 @@ A kernel holds no GIL and takes no signal. It looks at a stop flag, which all th
 call share, and the main thread raises that flag when an exception such as Ctrl-C reaches it.
 """
 
+import _thread
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -15,6 +16,8 @@ from fiberwalk._costs import running
 from fiberwalk._run.progress import Progress
 
 T = TypeVar("T")
+# Seconds. A wait without a time-out would ignore Ctrl-C on Windows.
+_TICK = 0.05
 
 
 class StoppedError(Exception):
@@ -45,12 +48,50 @@ class Control:
         if cost < running.BRIEF_CALL or threading.current_thread() is not threading.main_thread():
             result = kernel(*arguments)
         else:
-            from concurrent.futures import ThreadPoolExecutor
-
-            with ThreadPoolExecutor(1) as pool, self.stopping():
-                result = self.wait(pool.submit(kernel, *arguments))
+            result = self.aside(lambda: kernel(*arguments))
         self.check()
         return result
+
+    def aside(self, work: Callable[[], T]) -> T:
+        """Does the work on another thread, while this one draws the bar and takes Ctrl-C.
+
+        Ctrl-C within `Thread.start`, or a future's wait, can leave a lock held and so hang the
+        process. This thread therefore touches only bare locks, and a bare thread starts the other.
+        The bare one cannot do the work itself: `threading` would list it for ever once it started
+        a pool or wrote a log.
+        """
+        results: list[T] = []
+        errors: list[BaseException] = []
+        busy, unfinished = threading.Lock(), threading.Lock()
+        unfinished.acquire()
+
+        def run() -> None:
+            try:
+                with busy:
+                    self.check()
+                    results.append(work())
+            except BaseException as error:
+                errors.append(error)
+            unfinished.release()
+
+        def start() -> None:
+            try:
+                threading.Thread(target=run, name="fiberwalk", daemon=False).start()
+            except BaseException as error:
+                errors.append(error)
+                unfinished.release()
+
+        try:
+            _thread.start_new_thread(start, ())
+            while not unfinished.acquire(timeout=_TICK):
+                self.progress.show()
+            if errors:
+                raise errors.pop()
+        except BaseException:
+            self.stop[0] = 1
+            with busy:  # Work that has begun is waited for, and other work never begins.
+                raise
+        return results[0]
 
     @contextmanager
     def stopping(self) -> Iterator[None]:
@@ -62,9 +103,9 @@ class Control:
             raise
 
     def wait(self, future: Any) -> Any:
-        """The future's result. A wait without a time-out would ignore Ctrl-C on Windows."""
+        """The result of a task on the caller's executor."""
         from concurrent.futures import wait
 
-        while not wait([future], timeout=0.05).done:
+        while not wait([future], timeout=_TICK).done:
             self.progress.show()
         return future.result()

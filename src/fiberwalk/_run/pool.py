@@ -41,16 +41,24 @@ class Pool:
         control: Control,
         sizes: Sequence[int],
     ) -> list[T]:
-        """The results, in order. `sizes` are the tasks' shares of the progress bar."""
+        """The results, in order. `sizes` are the shares of the bar, for an executor's tasks."""
         if self.executor is not None:
             return _gather(self.executor, tasks, control, sizes)
         threads = min(self.threads(cost), len(tasks))
         if threads <= 1:
             return [task() for task in tasks]
-        from concurrent.futures import ThreadPoolExecutor
+        return control.aside(lambda: _on_threads(threads, tasks, control))
 
-        with ThreadPoolExecutor(threads, "fiberwalk") as executor:
-            return _gather(executor, tasks, control, sizes)
+
+def _on_threads(threads: int, tasks: Sequence[Callable[[], T]], control: Control) -> list[T]:
+    from concurrent.futures import ThreadPoolExecutor
+
+    def run(task: Callable[[], T]) -> T:
+        control.check()
+        return task()
+
+    with ThreadPoolExecutor(threads, "fiberwalk") as executor, control.stopping():
+        return list(executor.map(run, tasks))
 
 
 def _gather(
