@@ -20,6 +20,7 @@ from fiberwalk._fit.fiber import Fiber
 from fiberwalk._native.draw import Drawer
 from fiberwalk._native.scorers import Keeper
 from fiberwalk._run.control import Control
+from fiberwalk._statistic import residuals
 from fiberwalk._statistic.residuals import CellResiduals
 from fiberwalk._tally.tally import Tally
 
@@ -144,6 +145,17 @@ def test_an_unresolved_pvalue_prints_as_a_bound():
 def test_precision_holds_for_every_cell():
     cells = fw.cell_tests(*SCHOOL, precision=0.002, rng=1)
     assert 0.001 < max(cells.stderr.max(), cells.adjusted_stderr.max()) < 0.002
+
+
+@pytest.mark.parametrize("method", ["direct", "collapsed"])
+def test_a_run_to_a_precision_draws_no_table_that_it_does_not_use(monkeypatch, method):
+    drawn, values = [], residuals._CountingGauge.values
+    monkeypatch.setattr(
+        residuals._CountingGauge, "values", lambda *a: drawn.append(len(a[1])) or values(*a)
+    )
+    cells = fw.cell_tests(*SCHOOL, method=method, precision=0.003, rng=1)
+    assert sum(drawn) == cells.n_samples > 20_000
+    assert 0.002 < max(cells.stderr.max(), cells.adjusted_stderr.max()) < 0.003
 
 
 @pytest.mark.slow

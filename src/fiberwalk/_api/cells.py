@@ -1,7 +1,6 @@
 """`cell_tests`."""
 
 import warnings
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,8 +19,8 @@ from fiberwalk._result.result import MixingWarning
 from fiberwalk._run.control import Control
 from fiberwalk._statistic.residuals import CellResiduals
 from fiberwalk._table.table import as_table
-from fiberwalk._tally.estimate import share_stderr
-from fiberwalk._tally.tally import ABOVE, TIED
+from fiberwalk._tally.estimate import tails
+from fiberwalk._tally.tally import ABOVE
 from fiberwalk._types import Floats
 
 if TYPE_CHECKING:
@@ -112,7 +111,7 @@ def cell_tests(
     checked = noted(checked, model)
     fiber = Fiber.of(checked.counts, design)
     reader = CellResiduals(fiber)
-    outcome = _solved(Job(fiber, reader, options, Control(options.progress)))
+    outcome = solve(Job(fiber, reader, options, Control(options.progress)))
     for message in outcome.warnings:
         warnings.warn(message, MixingWarning, stacklevel=2)
 
@@ -120,6 +119,7 @@ def cell_tests(
         cells = np.where(np.isnan(reader.residuals), np.nan, values.reshape(fiber.table.shape))
         return like_input(with_empty_lines(fiber, cells), table)
 
+    estimate = outcome.estimate
     (own, adjusted), (own_error, adjusted_error) = _pvalues(outcome), _errors(outcome)
     return CellTests(
         residuals=as_given(reader.residuals),
@@ -129,48 +129,28 @@ def cell_tests(
         adjusted_stderr=as_given(adjusted_error),
         expected_freq=like_input(fiber.arrangement.undo(fiber.expected), table),
         method=outcome.method,
-        n_samples=outcome.estimate.n_samples,
-        ess=_effective_samples(outcome),
+        n_samples=estimate.n_samples,
+        ess=estimate.least_ess(outcome.spacing) if estimate.n_samples else np.inf,
         warnings=outcome.warnings,
         table=checked,
         model=model,
     )
 
 
-def _solved(job: Job) -> Outcome:
-    """An engine reaches a precision for the leading value alone. This runs it until all have it."""
-    outcome, precision = solve(job), job.options.precision
-    while precision is not None and (error := _errors(outcome).max()) >= precision:
-        count = int(1.1 * outcome.estimate.n_samples * (error / precision) ** 2)
-        outcome = solve(replace(job, options=replace(job.options, n_samples=count, precision=None)))
-    return outcome
-
-
 def _pvalues(outcome: Outcome) -> Floats:
-    """Each cell's own p-value, and below it the adjusted one."""
+    """Each cell's own p-value, and below it the adjusted one.
+
+    `_statistic/residuals.py` says why these are the two tails of the cell's value.
+    """
     tally, count = outcome.estimate.tally, outcome.estimate.n_samples
     if count:  # The observed table counts as one more draw.
-        return (_reached(tally.counts[1:]) + 1) / (count + 1)
+        return (tails(tally.counts[1:]) + 1) / (count + 1)
     if not tally.log_masses[1:, ABOVE].max() > -np.inf:  # The fiber holds one table.
         return np.ones((2, len(tally.counts) - 1))
-    return np.clip(_reached(np.exp(tally.log_masses[1:] - tally.log_total)), SMALLEST_PVALUE, 1)
+    return np.clip(tails(np.exp(tally.log_masses[1:] - tally.log_total)), SMALLEST_PVALUE, 1)
 
 
 def _errors(outcome: Outcome) -> Floats:
-    counts, count = outcome.estimate.tally.counts[1:], outcome.estimate.n_samples
-    if not count:
-        return np.zeros((2, len(counts)))
-    return share_stderr(_reached(counts) / count, _effective_samples(outcome))
-
-
-def _reached(masses: Any) -> Floats:
-    """`_statistic/residuals.py` says why these are the tables that reach each test."""
-    return np.stack([masses[:, ABOVE], masses[:, ABOVE] + masses[:, TIED]]).astype(float)
-
-
-def _effective_samples(outcome: Outcome) -> float:
-    """One figure for all cells, which is that of the slowest."""
-    estimate = outcome.estimate
-    if not estimate.n_samples:
-        return np.inf
-    return min(estimate.ess, estimate.tail_ess, estimate.n_samples / outcome.spacing)
+    if not outcome.estimate.n_samples:
+        return np.zeros((2, len(outcome.estimate.tally.counts) - 1))
+    return outcome.estimate.other_stderrs(outcome.spacing)

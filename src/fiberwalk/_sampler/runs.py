@@ -129,25 +129,28 @@ def draw_tables(sampler: Sampler, job: Job, total: int) -> Run:
 
 
 def sampled_estimate(sampler: Sampler, job: Job) -> Estimate:
+    """A precision is for every one of the reader's values."""
     options = job.options
     total = options.n_samples or budgets.default_samples(table_cost(sampler, job.reader))
     if options.precision is None and options.relative_precision is None:
         return draw_tables(sampler, job, total).estimate()
 
     run, total = start_run(sampler, job, total), min(total, _FIRST_LOOK)
+    spacing = sampler.spacing if isinstance(sampler, ChainSampler) else 1.0
     with job.control.progress.bar(None):
         while True:
             total += -total % run.unit
             run.extend(total, last=False)
             result = run.estimate()
+            error = result.other_stderrs(spacing).max(initial=result.stderr)
             precision = _wanted_stderr(result, options)
-            if not result.ess or (result.stderr < precision and result.tail_ess >= ENOUGH_ESS):
+            if not result.ess or (error < precision and result.tail_ess >= ENOUGH_ESS):
                 return result
-            if shortfall_warnings(result, options) and total * run.table_cost > tails.BY_NAME:
-                return result
-            growth = max((result.stderr / precision) ** 2, ENOUGH_ESS / result.tail_ess)
+            growth = max((error / precision) ** 2, ENOUGH_ESS / result.tail_ess)
             total = int(total * np.clip(1.02 * growth, 1.05, _MOST_GROWTH))
-            if shortfall_warnings(result, options):
+            if _falls_short(result, options):
+                if run.done * run.table_cost > tails.BY_NAME:
+                    return result
                 total = min(total, int(1.1 * tails.BY_NAME / run.table_cost) + run.done)
 
 
@@ -155,9 +158,13 @@ def _wanted_stderr(estimate: Estimate, options: Options) -> float:
     return options.precision or estimate.pvalue * min(options.relative_precision or 1, RESOLVED)
 
 
+def _falls_short(estimate: Estimate, options: Options) -> bool:
+    """Of a relative precision, with a tail so rare that sampling might never reach it."""
+    return options.relative_precision is not None and estimate.relative_error > RESOLVED
+
+
 def shortfall_warnings(estimate: Estimate, options: Options) -> tuple[str, ...]:
-    """For a relative precision, when the tail is so rare that sampling might never reach it."""
-    if options.relative_precision is None or not estimate.relative_error > RESOLVED:
+    if not _falls_short(estimate, options):
         return ()
     problem = (
         f" was not reached: {estimate.reached:,} of {estimate.n_samples:,} sampled tables were as "

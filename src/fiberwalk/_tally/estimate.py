@@ -9,7 +9,7 @@ from fiberwalk._limits import SMALLEST_PVALUE
 from fiberwalk._tally import diagnostics
 from fiberwalk._tally.tally import ABOVE, TIED, Tally
 from fiberwalk._tally.trace import REACHED, SQUARES, SUM, Trace
-from fiberwalk._types import Floats
+from fiberwalk._types import Floats, Ints
 
 # A p-value whose relative error is larger than this is not resolved.
 RESOLVED = 0.25
@@ -39,6 +39,19 @@ class Estimate:
     @property
     def relative_error(self) -> float:
         return self.stderr / self.pvalue
+
+    def least_ess(self, spacing: float) -> float:
+        """One figure for all of a sample's values. `spacing` is as in `Outcome`."""
+        return min(self.ess, self.tail_ess, self.n_samples / spacing)
+
+    def other_stderrs(self, spacing: float) -> Floats:
+        """The errors of a sample's `tails`, for the values after the leading one."""
+        return share_stderr(tails(self.tally.counts[1:]) / self.n_samples, self.least_ess(spacing))
+
+
+def tails(masses: Floats | Ints) -> Floats:
+    """From masses by side, a row of those above each observed value, and one with its ties too."""
+    return np.array([masses[:, ABOVE], masses[:, ABOVE] + masses[:, TIED]], dtype=float)
 
 
 def from_one_table(observed: Floats, tolerance: Floats) -> Estimate:
