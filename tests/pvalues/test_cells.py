@@ -158,6 +158,41 @@ def test_a_run_to_a_precision_draws_no_table_that_it_does_not_use(monkeypatch, m
     assert 0.002 < max(cells.stderr.max(), cells.adjusted_stderr.max()) < 0.003
 
 
+def assert_the_list_changes_nothing(monkeypatch, table, model, method, **options):
+    options |= {"method": method, "n_samples": 1000, "rng": 1}
+    options |= {"burn_in": 1000, "thin": 20} if method == "metropolis" else {}
+    listed = fw.cell_tests(table, model, **options)
+    monkeypatch.setattr(residuals, "_SPARSE", 0)
+    assert listed.to_dict() == fw.cell_tests(table, model, **options).to_dict()
+    assert np.nanmin(listed.adjusted_pvalues) < 1
+
+
+@pytest.mark.parametrize(
+    ("model", "method"),
+    [
+        (fw.CommonDiagonal(), "collapsed"),
+        pytest.param(fw.QuasiIndependence(), "collapsed", marks=pytest.mark.slow),
+        pytest.param(fw.QuasiSymmetry(), "collapsed", marks=pytest.mark.slow),
+        pytest.param(fw.CommonDiagonal(), "metropolis", marks=pytest.mark.slow),
+    ],
+)
+@pytest.mark.parametrize("diagonal", quick_for([0.3, 3, 40], [3]))
+@pytest.mark.filterwarnings("ignore::fiberwalk.MixingWarning")
+def test_a_list_of_the_occupied_cells_changes_nothing(monkeypatch, model, method, diagonal):
+    table = np.random.default_rng(2).poisson(0.07 + diagonal * np.eye(30))
+    assert_the_list_changes_nothing(monkeypatch, table, model, method)
+
+
+@pytest.mark.parametrize("method", quick_for(["collapsed", "metropolis"], ["metropolis"]))
+@pytest.mark.filterwarnings("ignore::fiberwalk.MixingWarning")
+def test_an_empty_cell_can_have_the_largest_residual_of_a_sparse_table(monkeypatch, method):
+    """Few cells can be occupied, and those have fits of about 2."""
+    band = np.abs(np.subtract.outer(range(20), range(20))) <= 1
+    table = np.random.default_rng(2).poisson(2.0 * band)
+    model = fw.Independence()
+    assert_the_list_changes_nothing(monkeypatch, table, model, method, structural_zeros=~band)
+
+
 @pytest.mark.slow
 def test_one_seed_gives_one_result():
     options = {"n_samples": 10_000, "rng": 4}

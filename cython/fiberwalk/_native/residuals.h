@@ -55,6 +55,19 @@ static inline double fw_visit_table(const fw_residuals *residuals, const int64_t
     return top;
 }
 
+/* The same, given a list of the occupied cells. `by_empty` has the cells in which a count of 0 has
+ * the largest residuals, from the largest down. It has more than can be occupied, or else all. */
+static inline double fw_visit_occupied(const fw_residuals *residuals, const int64_t *table,
+                                       const int64_t *occupied, int64_t count,
+                                       const int64_t *by_empty) {
+    double top = 0;
+    for (int64_t k = 0; k < count; k++)
+        top = fw_visit(residuals->cells + occupied[k], table[occupied[k]], top);
+    for (int64_t k = 0; k < residuals->rows * residuals->cols; k++)
+        if (!table[by_empty[k]]) return fw_visit(residuals->cells + by_empty[k], 0, top);
+    return top;
+}
+
 /* For a table whose largest residual is `top`, gives each cell 2 if it reaches its observed
  * residual, else 1 if some other cell does, else 0. */
 static inline void fw_grade_cells(const fw_residuals *residuals, const int64_t *table, double top,

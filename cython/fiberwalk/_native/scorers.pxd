@@ -1,5 +1,5 @@
 cimport cython
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint8_t
 
 from fiberwalk._native.terms cimport pearson_term
 
@@ -65,6 +65,13 @@ cdef extern from "residuals.h" nogil:
         const double* empty_top
 
     double fw_visit_table(const fw_residuals* residuals, const int64_t* table)
+    double fw_visit_occupied(
+        const fw_residuals* residuals,
+        const int64_t* table,
+        const int64_t* occupied,
+        int64_t count,
+        const int64_t* by_empty,
+    )
     void fw_grade_cells(
         const fw_residuals* residuals, const int64_t* table, double top, double* out
     )
@@ -74,6 +81,14 @@ cdef class Residuals(Scorer):
     cdef fw_residuals view
     # Keeps alive what `view` points into.
     cdef tuple arrays
+    cdef const int64_t[::1] by_empty
+    # The first `count` cells of `listed` include all the occupied ones, if it has been told of
+    # every change since it made the list.
+    cdef bint keeps_list, has_followed
+    cdef Py_ssize_t count
+    cdef int64_t[::1] listed
+    cdef uint8_t[::1] is_listed
+    cdef void note(self, int64_t cell) noexcept nogil
 
 
 cdef class CoreSource:

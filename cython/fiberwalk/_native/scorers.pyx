@@ -232,20 +232,58 @@ cdef class LargestSplit(Scorer):
 
 cdef class Residuals(Scorer):
     """Scores a table by its largest absolute residual, and counts in `cells` which reached their
-    observed ones. residuals.h describes the arrays."""
+    observed ones. residuals.h describes the arrays.
 
-    def __init__(self, cells, empty_top):
+    Given `by_empty`, it keeps a list of the occupied cells along a chain, and visits only those.
+    """
+
+    def __init__(self, cells, empty_top, const int64_t[::1] by_empty=None):
         cdef double[::1] flat = cells.reshape(-1), tops = empty_top
         self.arrays, self.cells = (cells, empty_top), len(cells)
         self.view.cells, self.view.empty_top = <fw_residual*>&flat[0], &tops[0]
         self.view.rows, self.view.cols = len(empty_top), len(cells) // len(empty_top)
+        self.by_empty, self.keeps_list = by_empty, by_empty is not None
+        if self.keeps_list:
+            self.listed, self.is_listed = np.empty(self.cells, "i8"), np.zeros(self.cells, "u1")
 
     def __call__(self, table):
         """A chain shows its first table in this way, and that one must not count."""
+        self.has_followed = False
         return 0.0
 
     cdef double score(self, const int64_t* table) noexcept nogil:
+        self.has_followed = False
         return fw_visit_table(&self.view, table)
+
+    cdef void shift(
+        self, const int64_t* table, const int64_t* cells, const int64_t* values, Py_ssize_t size
+    ) noexcept nogil:
+        cdef Py_ssize_t k
+        if self.has_followed:
+            for k in range(size):
+                if values[k] > 0:
+                    self.note(cells[k])
+
+    cdef void note(self, int64_t cell) noexcept nogil:
+        if not self.is_listed[cell]:
+            self.is_listed[cell], self.listed[self.count] = True, cell
+            self.count += 1
+
+    cdef double current(self, const int64_t* table) noexcept nogil:
+        cdef Py_ssize_t k, cell, kept = 0
+        if not self.keeps_list:
+            return self.score(table)
+        if not self.has_followed:
+            for cell in range(self.cells):
+                if table[cell]:
+                    self.note(cell)
+            self.has_followed = True
+        for k in range(self.count):
+            cell = self.listed[k]
+            self.listed[kept], self.is_listed[cell] = cell, table[cell] != 0
+            kept += table[cell] != 0
+        self.count = kept
+        return fw_visit_occupied(&self.view, table, &self.listed[0], kept, &self.by_empty[0])
 
 
 @cython.final

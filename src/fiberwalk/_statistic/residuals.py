@@ -25,6 +25,8 @@ _EMPTY_REACHES, _REACHED = 4, 5
 _MOST_WAITING = 1 << 20
 # The most values that a gauge holds at a time.
 _MOST_GRADES = 1 << 17
+# With a smaller share of the cells occupied, it pays a chain to keep a list of them.
+_SPARSE = 0.25
 
 
 class CellResiduals(Reader):
@@ -40,6 +42,11 @@ class CellResiduals(Reader):
         empty = expected * scale + slack
         self._columns = expected, scale, slack, self.least, empty >= self.least
         self._empty_top = empty.reshape(fiber.table.shape).max(axis=1)
+        self._by_empty: Ints | None = None
+        if np.count_nonzero(fiber.table) < _SPARSE * len(empty):
+            last = min(int(fiber.core.sum()), len(empty) - 1)
+            largest = np.argpartition(-empty, last)[: last + 1]
+            self._by_empty = largest[np.argsort(-empty[largest])]
 
     def ties(self) -> tuple[Floats, Floats]:
         observed = np.append(self.least.max(), np.ones(len(self.least)))
@@ -52,7 +59,8 @@ class CellResiduals(Reader):
 
     def counting_gauge(self, control: Control) -> Gauge:
         cells = self._cells()
-        return _CountingGauge(Residuals(cells, self._empty_top), cells, self.least, [])
+        scorer = Residuals(cells, self._empty_top, self._by_empty)
+        return _CountingGauge(scorer, cells, self.least, [])
 
     def _cells(self) -> Floats:
         return np.column_stack([*self._columns, np.zeros(len(self.least))])
