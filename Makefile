@@ -7,7 +7,8 @@ SOURCES := setup.py pyproject.toml $(shell find cython -type f)
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest \
 	--numprocesses auto --maxprocesses 4 --dist worksteal
 # Python compiles the few modules that it imports. pip would compile all of SciPy and pandas.
-INSTALL := $(BIN)/python -m pip install --quiet --no-compile
+# Unlike the flag, the variable also reaches the pip that installs Cython for the build.
+INSTALL := PIP_COMPILE=0 $(BIN)/python -m pip install --quiet
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-all lint bench verify clean

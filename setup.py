@@ -4,6 +4,7 @@ FIBERWALK_CHECKED=1 restores Cython's bounds checks, for debugging and sanitizer
 FIBERWALK_STABLE_ABI=1 makes one wheel for Python 3.11 and later, as wheels-ci/ does.
 """
 
+import gc
 import os
 import re
 from pathlib import Path
@@ -20,9 +21,17 @@ STABLE_ABI = os.environ.get("FIBERWALK_STABLE_ABI") == "1"
 # import. A copy in each would take most of the build's time.
 RUNTIME = "fiberwalk._native._runtime"
 # Half of the optimiser's time would go to the functions that only unpack Python's arguments: the
-# wrappers and the constructors. GCC is told to spend little on those. They must not be marked
-# `cold`, which would spread to the kernels that they call.
-GLUE = re.compile(r"^static (?=(int |PyObject \*)(__pyx_pw_\w+|__pyx_pf_\w+___init__)\()", re.M)
+# wrappers, the constructors and Cython's helpers. GCC is told to spend little on those. They must
+# not be marked `cold`, which would spread to the kernels that they call.
+GLUE_NAMES = (
+    r"__pyx_pw_\w+",  # wrappers
+    r"__pyx_pf_\w+(___init__|__reduce__)",
+    r"__pyx_pf_8EnumBase\w+",
+    r"__pyx_tp_\w+",  # the slots of a class
+    r"__pyx_convert_\w+",
+    r"__Pyx_\w+",  # helpers
+)
+GLUE = re.compile(rf"^static (?!CYTHON_INLINE)(?=[\w *]+?\b({'|'.join(GLUE_NAMES)})\()", re.M)
 LIGHT_GLUE = """\
 #if defined(__GNUC__) && !defined(__clang__)
 #define FW_GLUE __attribute__((optimize("Og")))
@@ -69,6 +78,10 @@ class BuildKernels(build_ext):
 # Cython would prefer the copy left by a build in place, which may be out of date.
 if PXD_IN_PLACE.exists() and PXD_IN_PLACE.read_bytes() != PXD.read_bytes():
     PXD_IN_PLACE.write_bytes(PXD.read_bytes())
+
+# Cython makes millions of objects that live to the end. Looking among them for garbage would take
+# a fifth of its time.
+gc.set_threshold(500_000)
 
 abi = {
     "define_macros": [("Py_LIMITED_API", "0x030B0000")] if STABLE_ABI else [],
