@@ -13,13 +13,19 @@ from scipy.special import gammaln
 import fiberwalk as fw
 from fiberwalk._api.options import laid_on
 from fiberwalk._fit.fiber import Fiber
+from fiberwalk._fit.ratio import Pair
 from fiberwalk._limits import OutOfReachError
 from fiberwalk._moves.items import Round, item_layout, on_whole_table, tilted
-from fiberwalk._native.items import ItemChain, ItemMoves, ItemWalker
+from fiberwalk._native.items import ItemChain, ItemMoves
 from fiberwalk._native.laws import LinearScore
 from fiberwalk._native.scorers import CellSum, CellTerms, Keeper, Term
+from fiberwalk._native.tempered import ItemWalker
+from fiberwalk._run.control import Control
 from fiberwalk._run.streams import stream
+from fiberwalk._statistic.cell_sums import CellStatistic
+from fiberwalk._statistic.ratio import LikelihoodRatio
 from fiberwalk._table.table import as_table
+from fiberwalk._tail.packing import Packing
 from fiberwalk._tail.population import Law
 
 LEVEL = 1e-6
@@ -197,22 +203,42 @@ def test_a_tilted_chain_has_the_tilted_law(name):
     assert frequency_pvalue(sampled, tables, weights / weights.sum()) > LEVEL
 
 
+def tail_reader(fiber, name, statistic):
+    """A likelihood ratio is against the model with one more subtable."""
+    if statistic != "likelihood ratio":
+        return CellStatistic(fiber, statistic)
+    table, model, zeros = ALL[name]
+    masks = model.configuration(table.shape).toarray()[sum(table.shape) :] > 0
+    extra = np.random.default_rng(9).random(table.shape) < 0.4
+    larger = laid_on(
+        as_table(table, zeros), fw.Subtables([*masks.reshape(-1, *table.shape), extra])
+    )
+    return LikelihoodRatio(fiber, Pair.of(fiber, larger), Control())
+
+
+@pytest.mark.parametrize("statistic", ["pearson", "deviance", "likelihood ratio"])
 @pytest.mark.parametrize("name", quick_for(WEIGHTED, ["heavy diagonal"]))
-def test_the_tail_estimators_walk_keeps_its_law(name):
+def test_the_tail_estimators_walk_keeps_its_law(name, statistic):
     fiber, tables, weights = whole_law(name)
-    scorer = CellSum(CellTerms(Term.PEARSON, fiber.expected.ravel()))
+    reader = tail_reader(fiber, name, statistic)
+    scorer, layout = reader.gauge(Control()).scorer, item_layout(fiber)
     values = np.array([scorer(table.ravel()) for table in tables])
-    law = Law(power=0.4, floor=np.median(values) - 1e-6)
+    law = Law(power=0.4, floor=np.quantile(values, 0.6, method="lower") - 1e-6)
     tables, weights = tables[values > law.floor], weights[values > law.floor] ** law.power
     weights /= weights.sum()
-    ends = tables[np.random.default_rng(7).choice(len(tables), 3000, p=weights)]
-    marks = np.column_stack([gammaln(ends + 1).sum(axis=(1, 2)), np.zeros(len(ends))])
-    moves, state = ItemMoves(item_layout(fiber)), stream(np.random.SeedSequence(8))
-    walker = ItemWalker(moves, scorer, fiber.expected.ravel(), gammaln([1.0, 2, 3, 4]), state)
-    walker.walk(ends.reshape(len(ends), -1), marks, None, law, law, 2, 150, GO)
+    packing = Packing.of(fiber, layout, reader)
+    starts = np.random.default_rng(7).choice(len(tables), 3000, p=weights)
+    packed = np.array([packing.pack(table.ravel()) for table in tables])[starts]
+    marks = np.column_stack([gammaln(tables[starts] + 1).sum(axis=(1, 2)), np.zeros(len(starts))])
+    walker = ItemWalker(ItemMoves(layout), scorer, packing, stream(np.random.SeedSequence(8)))
+    walker.walk(packed, marks, None, law, law, 2, 150, GO)
+    ends = np.array([packing.unpack(each) for each in packed]).reshape(-1, *fiber.table.shape)
     assert walker.accepted > 3 * len(ends)
     assert frequency_pvalue(ends, tables, weights) > LEVEL
     np.testing.assert_allclose(marks[:, 0], gammaln(ends + 1).sum(axis=(1, 2)), atol=1e-10)
+    assert np.ptp(marks[:50, 0] - [packing.surprise(each) for each in packed[:50]]) < 1e-7
+    walker.score_all(packed, read := np.empty(len(ends)))
+    np.testing.assert_allclose(read, [scorer(table.ravel()) for table in ends], atol=1e-9)
 
 
 @pytest.mark.slow

@@ -112,7 +112,7 @@ static void fw_insert(fw_items *s, fw_rng *rng, int32_t row, int32_t col) {
 }
 
 /* Lists the items of a flat table of the fiber. `next` is scratch, with an entry for each level. */
-static void fw_load(fw_items *s, fw_rng *rng, const int64_t *table, int32_t *next) {
+static inline void fw_load(fw_items *s, fw_rng *rng, const int64_t *table, int32_t *next) {
     int32_t cells = s->height * s->width, cell, v, k;
     for (k = 0; k < 2 * s->width; k++) s->bucket_size[k] = 0;
     for (v = 0; v <= s->background + 1; v++) s->first[v] = 0;
@@ -129,6 +129,23 @@ static void fw_load(fw_items *s, fw_rng *rng, const int64_t *table, int32_t *nex
                 fw_shuffle_in(s, rng, cell / s->width, cell % s->width, next[s->level[cell]]++);
     for (k = 0; k < s->height; k++)
         s->count[k] = s->counted_col[k] < 0 ? 0 : table[k * s->width + s->counted_col[k]];
+}
+
+/* The same, from the cell of each listed item and then the count of each row's counted cell. */
+static inline void fw_load_list(fw_items *s, fw_rng *rng, const int64_t *list, int32_t *next) {
+    int32_t v, k;
+    for (k = 0; k < 2 * s->width; k++) s->bucket_size[k] = 0;
+    for (v = 0; v <= s->background + 1; v++) s->first[v] = 0;
+    for (k = 0; k < s->listed; k++) s->first[s->level[list[k]] + 1]++;
+    for (v = 0; v <= s->background; v++) {
+        next[v] = s->first[v];
+        s->first[v + 1] += s->first[v];
+    }
+    for (k = 0; k < s->listed; k++) {
+        int32_t cell = (int32_t)list[k];
+        fw_shuffle_in(s, rng, cell / s->width, cell % s->width, next[s->level[cell]]++);
+    }
+    for (k = 0; k < s->height; k++) s->count[k] = list[s->listed + k];
 }
 
 #endif

@@ -114,6 +114,19 @@ static void fw_commit(fw_mover *m, fw_rng *rng) {
         fw_commit_regroup(m, rng);
 }
 
+/* For a caller with a sweep of its own. If the next steps are swaps, counts as done at most `most`
+ * that are of one level, and returns how many. `first` is the item of the first. */
+static inline int32_t fw_take_swaps(fw_mover *m, int64_t most, int32_t *first) {
+    int32_t count;
+    fw_next_phase(m);
+    if (m->phase != FW_SWAPS) return 0;
+    count = m->items.first[fw_level_of_item(&m->items, m->done) + 1] - m->done;
+    if (count > most) count = (int32_t)most;
+    *first = m->done;
+    m->done += count;
+    return count;
+}
+
 /* The two loops that take most of the time follow. They work on copies of the fields, which the
  * compiler can then keep in registers. */
 
@@ -151,7 +164,7 @@ static int64_t fw_trade_counted(const fw_items *items, fw_rng *state, int32_t st
 }
 
 /* Takes so many whole steps. Returns how many of them changed the table. */
-static int64_t fw_walk(fw_mover *m, fw_rng *rng, int32_t steps) {
+static inline int64_t fw_walk(fw_mover *m, fw_rng *rng, int32_t steps) {
     const fw_items *s = &m->items;
     int64_t changes = 0;
     while (steps) {
@@ -180,7 +193,8 @@ static int64_t fw_walk(fw_mover *m, fw_rng *rng, int32_t steps) {
 
 /* Lists each item's cell, and how many items before it in this list have the same one. `seen` has a
  * 0 for each row, and is left so. Columns are taken in turn, so no table is needed. */
-static void fw_list_cells(const fw_items *items, int32_t *cells, int32_t *repeats, int32_t *seen) {
+static inline void fw_list_cells(const fw_items *items, int32_t *cells, int32_t *repeats,
+                                 int32_t *seen) {
     const fw_items s = *items;
     int32_t bucket, k;
     for (bucket = 0; bucket < 2 * s.width; bucket += s.background ? 1 : 2) {

@@ -8,21 +8,17 @@
         moves.commit(&rng), and add the move to the table once
 
 Unlike other `Moves`, these have already been accepted for the fiber's law. So no other chain may
-take them, and a move cannot be multiplied or reversed. `ItemWalker` is an example.
+take them, and a move cannot be multiplied or reversed. `tempered.pyx` has an example.
 """
 
 cimport cython
-from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, exp, fabs, isnan, log
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t
-from libc.string cimport memcpy
 
 from fiberwalk._native.chains cimport Chain
-from fiberwalk._native.common cimport fw_rng, fw_stopped, fw_uniform, load_rng, store_rng
+from fiberwalk._native.common cimport fw_rng, fw_stopped, load_rng, store_rng
 from fiberwalk._native.moves cimport Moves, add_entry
 from fiberwalk._native.scorers cimport PEARSON, CellSum, CellTerms, Scorer
 from fiberwalk._native.terms cimport pearson_change
-from fiberwalk.kernels cimport _log_factorial_ratio
 
 import numpy as np
 
@@ -248,131 +244,3 @@ cdef class ItemChain(Chain):
                 if items.counted_col[k] >= 0:
                     part += self.terms.term(k * items.width + items.counted_col[k], items.count[k])
         return self.empty_sum + total + part
-
-
-@cython.final
-cdef class ItemWalker:
-    """The tail estimator's `Walker`, for moves of items. It takes one table at a time.
-
-    Its law is the fiber's times (prod x!) ** (1 - power), where the statistic is at least `floor`.
-    It has no use for `inverse` and `tightness`.
-    """
-
-    cdef ItemMoves moves
-    cdef Scorer scorer
-    # Set if the statistic is a sum over cells.
-    cdef CellTerms terms
-    cdef fw_rng rng
-    cdef Py_ssize_t size, known
-    cdef const double* log_factorials
-    # The table that is walking, and the move that was drawn.
-    cdef int64_t* table
-    cdef int64_t* cells
-    cdef int64_t* values
-    # Its surprise, its statistic where there is a floor, and a bound on that one's rounding error.
-    cdef double surprise, value, drift
-    # Steps that changed a table, and whether any statistic was NaN.
-    cdef readonly int64_t accepted
-    cdef readonly bint failed
-
-    def __init__(self, ItemMoves moves not None, Scorer scorer, inverse, log_factorials, state):
-        self.moves, self.scorer, self.rng = moves, scorer, load_rng(state)
-        self.terms = (<CellSum>scorer).terms if isinstance(scorer, CellSum) else None
-        self.size, self.known = len(inverse), len(log_factorials)
-        self.log_factorials = <double*>moves.hold(log_factorials, "f8")
-        self.table = <int64_t*>moves.hold(self.size + 2 * moves.capacity + 2, "i8")
-        self.cells = self.table + self.size
-        self.values = self.cells + moves.capacity + 1
-
-    def walk(
-        self,
-        int64_t[:, ::1] tables,
-        double[:, ::1] marks,
-        tightness,
-        law,
-        target,
-        int64_t looks,
-        int64_t spacing,
-        const int64_t[::1] stop,
-    ):
-        cdef double power = law.power, floor = law.floor
-        cdef double next_power = target.power, next_floor = target.floor
-        # The weights of a table's looks so far add up to total * exp(top).
-        cdef double top, total, log_weight, weight
-        cdef int64_t k, _look, _step
-        with nogil:
-            for k in range(tables.shape[0]):
-                memcpy(self.table, &tables[k, 0], self.size * sizeof(int64_t))
-                self.moves.load(&self.rng, self.table)
-                self.surprise, top, total = marks[k, 0], -INFINITY, 0
-                if floor > -INFINITY:
-                    self.rescore()
-                for _look in range(looks):
-                    for _step in range(spacing):
-                        if fw_stopped(&stop[0]):
-                            break
-                        self.step(power, floor)
-                    if next_floor > floor and self.rescore() < next_floor:
-                        continue
-                    log_weight = (power - next_power) * self.surprise
-                    if log_weight > top:
-                        total, top = total * exp(top - log_weight), log_weight
-                    weight = exp(log_weight - top)
-                    total += weight
-                    if fw_uniform(&self.rng) * total <= weight:
-                        memcpy(&tables[k, 0], self.table, self.size * sizeof(int64_t))
-                        marks[k, 0] = self.surprise
-                marks[k, 1] = top + log(total / looks)
-                if fw_stopped(&stop[0]):
-                    break
-
-    cdef double rescore(self) noexcept nogil:
-        self.value, self.drift = self.scorer.score(self.table), 0
-        self.failed |= isnan(self.value)
-        return self.value
-
-    cdef void step(self, double power, double floor) noexcept nogil:
-        cdef Py_ssize_t k, size = self.moves.draw(&self.rng, self.cells, self.values)
-        cdef int64_t before, after
-        cdef double rise = 0, value = self.value, drift = self.drift
-        for k in range(size):
-            before = self.table[self.cells[k]]
-            after = before + self.values[k]
-            if max(before, after) < self.known:
-                rise += self.log_factorials[after] - self.log_factorials[before]
-            else:
-                rise += _log_factorial_ratio(after, before)
-        if not size or (rise < 0 and fw_uniform(&self.rng) >= exp((1 - power) * rise)):
-            return
-        self.add(size, floor > -INFINITY)
-        if floor > -INFINITY:
-            if self.terms is None:
-                self.value = self.scorer.current(self.table)
-                self.failed |= isnan(self.value)
-            elif fabs(self.value - floor) < self.drift:
-                self.rescore()
-            if not self.value >= floor:
-                for k in range(size):
-                    self.values[k] = -self.values[k]
-                self.add(size, self.terms is None)
-                self.value, self.drift = value, drift
-                return
-        self.moves.commit(&self.rng)
-        self.surprise += rise
-        self.accepted += 1
-
-    cdef void add(self, Py_ssize_t size, bint scored) noexcept nogil:
-        """Adds the move to the table, and if asked brings the statistic along."""
-        cdef Py_ssize_t k, cell
-        cdef double before = 0, after = 0
-        if scored and self.terms is None:
-            self.scorer.shift(self.table, self.cells, self.values, size)
-        elif scored:
-            for k in range(size):
-                cell = self.cells[k]
-                before += self.terms.term(cell, self.table[cell])
-                after += self.terms.term(cell, self.table[cell] + self.values[k])
-            self.drift += DBL_EPSILON * (self.value + size * (before + after))
-            self.value += after - before
-        for k in range(size):
-            self.table[self.cells[k]] += self.values[k]

@@ -9,7 +9,7 @@ TRADE = 35
 REGROUP = 130
 # What a step costs beyond that under a tilt, and in the tail estimator.
 TILT = 25
-TEMPERED = 50
+TEMPERED = 20
 # Putting one item into the table, and adding its term to a sum over cells.
 READING = 4
 

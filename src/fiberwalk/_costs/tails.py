@@ -1,7 +1,8 @@
 """The costs of the tail estimator, and what it may spend."""
 
-# With default options.
+# With default options. Where the walks move items, the plain sample alone takes a second or more.
 BY_DEFAULT = 2e9
+BY_DEFAULT_ON_ITEMS = 5e9
 # When it is asked for: what it spends on repeats that disagree, and the most for its first round.
 BY_NAME = 3e10
 FIRST_ROUND_BY_NAME = 6e11
@@ -12,8 +13,9 @@ USER_FUNCTION = 1000
 WALKED_CELL = 10
 # Only about this share of steps pass Metropolis's rule, and so need the statistic.
 SCORED_STEPS = 0.4
-# What a step spends on a sum over cells.
+# What a step spends on a sum over cells, if it moves cells and if it moves items.
 CELL_SUM = 40
+ITEM_READING = 5
 # The least that any route costs, in steps for each degree of freedom.
 SHORTEST_ROUTE = 60
 # Steps for each degree of freedom that buy a relative variance of 1, on a usual table.

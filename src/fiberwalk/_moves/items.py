@@ -94,7 +94,7 @@ class Layout:
 
     @property
     def tempered_step_cost(self) -> float:
-        return self.cost / self.steps + costs.TEMPERED
+        return self.cost / self.steps + costs.TEMPERED * costs.cache_penalty(self.level.size)
 
     @property
     def description(self) -> str:

@@ -4,13 +4,9 @@ from numpy.typing import NDArray
 from fiberwalk._moves.items import Layout
 from fiberwalk._native.chains import Chain
 from fiberwalk._native.moves import Moves
-from fiberwalk._native.tempered import Walker
 
 class ItemMoves(Moves):
     def __init__(self, layout: Layout) -> None: ...
 
 class ItemChain(Chain):
     item_cells: NDArray[np.int32]
-
-# It has the interface of a Walker, and shares no code with it.
-class ItemWalker(Walker): ...

@@ -1,7 +1,9 @@
 from typing import Protocol
 
+from fiberwalk._native.items import ItemMoves
 from fiberwalk._native.moves import Moves
-from fiberwalk._native.scorers import Scorer
+from fiberwalk._native.scorers import CellTerms, Scorer
+from fiberwalk._tail.packing import Packing
 from fiberwalk._types import Floats, Ints, Words
 
 class _Law(Protocol):
@@ -33,5 +35,13 @@ class Walker:
         stop: Ints,
     ) -> None: ...
 
+# It has the interface of a Walker, and does not derive from it.
+class ItemWalker(Walker):
+    def __init__(
+        self, moves: ItemMoves, scorer: Scorer | None, packing: Packing, state: Words
+    ) -> None: ...
+    def score_all(self, tables: Ints, out: Floats) -> None: ...
+
 def list_moves(moves: Moves, count: int, state: Words) -> list[tuple[int, int, int]]: ...
+def first_gains(terms: CellTerms) -> Floats: ...
 def score_all(scorer: Scorer, tables: Ints, out: Floats) -> None: ...

@@ -29,8 +29,6 @@ _LEAST_EFFORT = REPEATS * FEWEST_TABLES
 _MOST_GROWTH = 8
 # A p-value above this is always left to plain sampling, unless the method is named.
 _NOT_SMALL = 0.01
-# Walks on items are quick at any size, but a population holds its tables whole.
-_MOST_CELLS_WITH_ITEMS = 250_000
 
 
 class TailEstimator(Engine):
@@ -83,9 +81,11 @@ def _is_better_sampled(job: Job, sampler: Sampler, plain: Estimate) -> bool:
 
 def _estimate(job: Job, sampler: Sampler, plain: Outcome) -> Outcome:
     """Raises OutOfReachError if even the first round would cost too much."""
-    allowed = costs.FIRST_ROUND_BY_NAME if _is_asked(job) else costs.BY_DEFAULT
+    items = sparse_layout(job.fiber)
+    allowed = budget = costs.BY_DEFAULT if items is None else costs.BY_DEFAULT_ON_ITEMS
+    if _is_asked(job):
+        allowed, budget = costs.FIRST_ROUND_BY_NAME, costs.BY_NAME
     most_cost = allowed / (_LEAST_EFFORT + _PILOT_TABLES)
-    items = sparse_layout(job.fiber) if job.fiber.table.size <= _MOST_CELLS_WITH_ITEMS else None
     if costs.SHORTEST_ROUTE * walked_size(job.fiber, items) * costs.step(0, False) > most_cost:
         raise OutOfReachError("the table has too many cells")
     observed, tolerance = job.reader.ties()
@@ -93,7 +93,7 @@ def _estimate(job: Job, sampler: Sampler, plain: Outcome) -> Outcome:
     with job.control.progress.bar(None, "repeats"):
         pilot = Pilot(ground, _PILOT_TABLES, stream(job.options.seeds, TAIL, 0, 0), job.control)
         route = pilot.route(floor, most_cost)
-        repeats = _repeat(job, ground, route)
+        repeats = _repeat(job, ground, route, budget / route.cost - _PILOT_TABLES)
     error = repeats.relative_error
     if error > RESOLVED:
         if not _is_asked(job):
@@ -114,16 +114,15 @@ def _estimate(job: Job, sampler: Sampler, plain: Outcome) -> Outcome:
     return replace(plain, method="tail", estimate=estimate, tail=report)
 
 
-def _repeat(job: Job, ground: Ground, route: Route) -> Repeats:
-    """Runs rounds until the error is small enough, or the budget is spent."""
+def _repeat(job: Job, ground: Ground, route: Route, budget: float) -> Repeats:
+    """Runs rounds until the error is small enough, or their effort reaches the budget."""
     wanted = job.options.relative_precision
     aim = min(wanted or (_NAMED_AIM if job.by_name else _DEFAULT_AIM), RESOLVED)
-    budget = (costs.BY_NAME if _is_asked(job) else costs.BY_DEFAULT) / route.cost - _PILOT_TABLES
     # A repeat needs a table or two for each stage, or its estimate is too skewed to show its error.
     effort = min(REPEATS * (FEWEST_TABLES + len(route.stages)), budget)
     repeats, stretch = Repeats(job, ground, route), 1
     while True:
-        repeats.run(Round.of(effort, stretch, ground.observed.size))
+        repeats.run(Round.of(effort, stretch, ground.width))
         error, spent = repeats.relative_error, repeats.effort
         if error < aim:
             return repeats

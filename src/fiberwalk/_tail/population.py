@@ -1,6 +1,6 @@
 """Tables that walk under one law after another, and are copied or dropped by weight in between."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,9 +10,9 @@ from fiberwalk._engine import Job
 from fiberwalk._fit.fiber import Fiber
 from fiberwalk._moves.items import Layout
 from fiberwalk._moves.proposals import Recipe, table_proposal
-from fiberwalk._native.items import ItemMoves, ItemWalker
-from fiberwalk._native.scorers import CellSum, Keeper
-from fiberwalk._native.tempered import Walker, score_all
+from fiberwalk._native.items import ItemMoves
+from fiberwalk._native.scorers import CellSum, Keeper, Scorer
+from fiberwalk._native.tempered import ItemWalker, Walker, score_all
 from fiberwalk._run.control import Control
 from fiberwalk._run.streams import branch
 from fiberwalk._sampler.chain import ChainState
@@ -20,12 +20,16 @@ from fiberwalk._sampler.direct import DirectSampler
 from fiberwalk._sampler.runs import Sampler
 from fiberwalk._statistic.base import Reader
 from fiberwalk._statistic.cell_sums import CellStatistic
+from fiberwalk._statistic.ratio import LikelihoodRatio
 from fiberwalk._statistic.whole_tables import UserStatistic
 from fiberwalk._tail.moves import balanced
+from fiberwalk._tail.packing import Packing
 from fiberwalk._types import Floats, Ints, Words
 
 # Log factorials are looked up below this count.
 _MOST_LOOKED_UP = 1 << 16
+# Whole tables are drawn for packing in batches of about this many cells.
+_BATCH_CELLS = 1 << 18
 # A walk looks at its table at most this many times.
 _LOOKS = 8
 # The columns of a population's marks.
@@ -48,6 +52,8 @@ class Ground:
     # Its tables start every population.
     sampler: Sampler
     moves: Recipe
+    # Set if the moves are those of items, whose tables are held packed.
+    packing: Packing | None
     observed: Ints
     expected: Floats
     # The largest count that each cell's row and column allow.
@@ -74,12 +80,18 @@ class Ground:
             proposal = table_proposal(fiber)
             moves, step_cost = balanced(proposal, fiber), costs.step(proposal.cost, beyond_lookup)
             reading *= costs.SCORED_STEPS
+            packing = None
         else:
             moves, step_cost = Recipe(ItemMoves, items), items.tempered_step_cost
+            packing = Packing.of(fiber, items, reader)
+            # A ratio with one degree of freedom has few values, and remembers them.
+            if reader.term is not None or (isinstance(reader, LikelihoodRatio) and reader.dof == 1):
+                reading = costs.ITEM_READING
         return cls(
             reader=reader,
             sampler=sampler,
             moves=moves,
+            packing=packing,
             observed=fiber.table.ravel(),
             expected=fiber.expected.ravel(),
             room=room,
@@ -90,16 +102,37 @@ class Ground:
             floor_cost=reading,
         )
 
+    @property
+    def width(self) -> int:
+        """How many numbers a table is held in."""
+        return self.observed.size if self.packing is None else self.packing.width
+
+    def held(self, tables: Ints) -> tuple[Ints, Floats]:
+        """Flat tables as a population holds them, and their surprises, plus some constant."""
+        packing = self.packing
+        if packing is None:
+            surprises = np.empty(len(tables))
+            score_all(CellSum(self.surprise.terms), tables, surprises)
+            return tables, surprises
+        packed = np.array([packing.pack(table) for table in tables])
+        return packed, np.array([packing.surprise(each) for each in packed])
+
+    def whole(self, held: Ints) -> Ints:
+        packing = self.packing
+        return held if packing is None else np.array([packing.unpack(each) for each in held])
+
     def tightness(self, power: float) -> Floats:
         """A guess at 1 / variance. A cell varies as a Poisson count does, more widely at a low
         power, and more again if its fit is small, but never beyond what its margins allow."""
+        if self.packing is not None:  # Moves of items have no length to choose.
+            return np.empty(0)
         variance = (self.expected + 0.25 * (1 / power - 1)) / power
         return 1 / (np.minimum(variance, self.room**2 / 8) + 1e-9)
 
     def cost(self, law: Law, steps: int) -> float:
         """Of one table's walk."""
         each = self.step_cost + (self.floor_cost if law.floor > -np.inf else 0)
-        return steps * each + costs.WALKED_CELL * self.observed.size
+        return steps * each + costs.WALKED_CELL * self.width
 
 
 def walked_size(fiber: Fiber, items: Layout | None) -> int:
@@ -116,23 +149,18 @@ class Population:
         self._ground, self._control, self._shape = ground, control, (groups, size)
         self._function = ground.reader if isinstance(ground.reader, UserStatistic) else None
         self._scorer = None if self._function else ground.reader.gauge(control).scorer
-        fit = ground.expected
-        self._walker = (ItemWalker if ground.moves.kernel is ItemMoves else Walker)(
-            ground.moves.make(),
-            self._scorer,
-            np.divide(1, fit, out=np.zeros(len(fit)), where=fit > 0),
-            ground.log_factorials,
-            branch(state, 0),
-        )
+        self._walker = _walker(ground, self._scorer, branch(state, 0))
         self._rng = np.random.default_rng(branch(state, 1))
-        self.tables = np.empty((groups * size, len(fit)), dtype=np.int64)
-        for group, out in enumerate(self.tables.reshape(groups, size, -1)):
-            _draw(ground.sampler, out, branch(state, 2, group), control)
+        drawn = [
+            ground.held(tables)
+            for group in range(groups)
+            for tables in _draw(ground, size, branch(state, 2, group), control)
+        ]
+        self.tables, surprises = (np.concatenate(parts) for parts in zip(*drawn, strict=True))
         self._marks = np.zeros((groups * size, 2))
         # Surprises are measured from the observed table's.
-        surprises = np.empty(groups * size)
-        score_all(CellSum(ground.surprise.terms), self.tables, surprises)
-        self._marks[:, _SURPRISE] = surprises - ground.surprise.observed
+        self._observed, origin = ground.held(ground.observed[None])
+        self._marks[:, _SURPRISE] = surprises - origin
         # For each group, the log of its law's total mass over the null law's.
         self.log_mass = np.zeros(groups)
         # The share of the last walk's steps that changed a table.
@@ -170,8 +198,9 @@ class Population:
         self._run(self.tables, self._marks, law, target, looks, -(-steps // looks))
         self._resample(self._marks[:, _LOG_WEIGHT])
 
-    def restart(self, tables: Ints, surprises: Floats) -> None:
-        self.tables[:], self._marks[:, _SURPRISE] = tables, surprises
+    def restart(self) -> None:
+        """Every table becomes the observed one."""
+        self.tables[:], self._marks[:, _SURPRISE] = self._observed, 0
 
     def _run(
         self, tables: Ints, marks: Floats, law: Law, target: Law, looks: int, spacing: int
@@ -201,11 +230,15 @@ class Population:
         values, function = np.empty(len(tables)), self._function
         if function is None:
             assert self._scorer is not None
-            cost = len(tables) * (self._ground.reader.cost + tables.shape[1])
-            self._control.call(cost, score_all, self._scorer, tables, values)
+            walker, cost = self._walker, len(tables) * (self._ground.reader.cost + tables.shape[1])
+            if isinstance(walker, ItemWalker):
+                self._control.call(cost, walker.score_all, tables, values)
+            else:
+                self._control.call(cost, score_all, self._scorer, tables, values)
             return values
         for start in range(0, len(tables), function.batch):
-            part = tables[start : start + function.batch].reshape(-1, *function.shape)
+            part = self._ground.whole(tables[start : start + function.batch])
+            part = part.reshape(-1, *function.shape)
             read = function.read(function.arrangement.undo(part), 0)
             values[start : start + len(part)] = read[:, 0]
         return values
@@ -227,9 +260,21 @@ class Population:
         self._marks = np.repeat(self._marks, copies, axis=0)
 
 
-def _draw(sampler: Sampler, out: Ints, state: Words, control: Control) -> None:
-    """Fills `out` with tables of the null law. A chain is a new one, with its own burn-in."""
-    keeper, scores = Keeper(out), np.empty(len(out))
+def _walker(ground: Ground, scorer: Scorer | None, state: Words) -> Walker:
+    moves, fit = ground.moves.make(), ground.expected
+    if ground.packing is not None:
+        assert isinstance(moves, ItemMoves)
+        return ItemWalker(moves, scorer, ground.packing, state)
+    inverse = np.divide(1, fit, out=np.zeros(len(fit)), where=fit > 0)
+    return Walker(moves, scorer, inverse, ground.log_factorials, state)
+
+
+def _draw(ground: Ground, count: int, state: Words, control: Control) -> Iterator[Ints]:
+    """Batches of flat tables of the null law. A chain is a new one, with its own burn-in."""
+    sampler, cells = ground.sampler, ground.observed.size
+    batch = count if ground.packing is None else min(1 + _BATCH_CELLS // cells, count)
+    out = np.empty((batch, cells), dtype=np.int64)
+    keeper = Keeper(out)
     fill: Callable[[Floats, Ints], None]
     if isinstance(sampler, DirectSampler):
         drawer = sampler.open(keeper)
@@ -241,4 +286,7 @@ def _draw(sampler: Sampler, out: Ints, state: Words, control: Control) -> None:
         steps = sampler.burn_in
         control.call(steps * sampler.step_cost, chain.advance, steps, control.stop)
         fill = sampler.scoring(chain, start, keeper)
-    control.call(len(out) * sampler.cost(None), fill, scores, control.stop)
+    for done in range(0, count, batch):
+        size, keeper.position = min(batch, count - done), 0
+        control.call(size * sampler.cost(None), fill, np.empty(size), control.stop)
+        yield out[:size]

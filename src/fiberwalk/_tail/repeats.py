@@ -91,7 +91,7 @@ class Repeats:
     def run(self, plan: Round) -> None:
         job, pool = self._job, self._job.options.pool
         most = _FUNCTION_TASK_TABLES if isinstance(job.reader, UserStatistic) else _TASK_TABLES
-        each = max(min(most, _TASK_CELLS // self._ground.observed.size) // plan.tables, 1)
+        each = max(min(most, _TASK_CELLS // self._ground.width) // plan.tables, 1)
         sizes = [min(each, plan.repeats - start) for start in range(0, plan.repeats, each)]
         tasks = [
             _Task(

@@ -98,7 +98,7 @@ class Pilot:
             else:
                 # The repeats have more tables, and may get there. The pilot starts afresh from
                 # the one table that is known to be in the tail.
-                population.restart(self._ground.observed, np.zeros(1))
+                population.restart()
                 population.log_mass[:] = -np.inf
                 self._go(Law(self._law.power, floor))
 
