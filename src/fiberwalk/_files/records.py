@@ -165,17 +165,19 @@ def merge_lookalikes(lines: Grid, columns: list[int], notices: list[str]) -> Gri
     return replace(lines, codes=codes)
 
 
-def line_orders(lines: Grid, sides: tuple[int, int], long: bool) -> tuple[list[int], list[int]]:
+def line_orders(
+    lines: Grid, sides: tuple[int, int], long: bool, strata: Codes | None = None
+) -> tuple[list[int], list[int]]:
     """The codes of the row labels and of the column labels, in the table's order."""
     row_codes, col_codes = lines.codes[:, sides].T
-    row_order = _order(lines, sides[0], col_codes if long else None)
-    col_order = _order(lines, sides[1], row_codes if long else None)
+    row_order = _order(lines, sides[0], col_codes if long else None, strata)
+    col_order = _order(lines, sides[1], row_codes if long else None, strata)
     if int(lines.column_numbers[sides[1]]) not in lines.categories:
         col_order = _like_rows(col_order, row_order)
     return row_order, col_order
 
 
-def _order(lines: Grid, j: int, others: Codes | None) -> list[int]:
+def _order(lines: Grid, j: int, others: Codes | None, strata: Codes | None) -> list[int]:
     """Numbers ascend. Text is sorted for observations, and keeps the order of a long file."""
     codes = lines.codes[:, j]
     used, first = np.unique(codes, return_index=True)
@@ -191,7 +193,15 @@ def _order(lines: Grid, j: int, others: Codes | None) -> list[int]:
         return sorted(seen, key=lambda c: (values[c] is None, values[c] or 0, texts[c]))
     # Where zeros are left out, a label may first appear late. Its neighbours show where it goes.
     rank = _positions(codes, seen)
-    step = (others[1:] == others[:-1]) & (rank[1:] != rank[:-1])
+    if strata is None:
+        # A pair that comes again may be the start of a stratum that the reader was not told of.
+        is_new = ~_repeated(others.astype(np.int64) * len(seen) + rank)
+        follows = (np.diff(others) == 0) & is_new[1:]
+    else:
+        grouped = np.lexsort((others, strata))
+        follows = (np.diff(others[grouped]) == 0) & (np.diff(strata[grouped]) == 0)
+        rank = rank[grouped]
+    step = follows & (rank[1:] != rank[:-1])
     before, after = np.divmod(np.unique(rank[:-1][step] * len(seen) + rank[1:][step]), len(seen))
     if (before < after).all():
         return seen
@@ -221,9 +231,15 @@ def _positions(codes: Codes, order: list[int]) -> Ints:
     return position[codes]
 
 
+def _repeated(values: Ints) -> Mask:
+    """Whether each value has come before."""
+    repeated = np.ones(len(values), bool)
+    repeated[np.unique(values, return_index=True)[1]] = False
+    return repeated
+
+
 def _check_repeats(records: Records, lines: Grid, flat: Ints, notices: list[str]) -> None:
-    repeated = np.ones(len(flat), bool)
-    repeated[np.unique(flat, return_index=True)[1]] = False
+    repeated = _repeated(flat)
     if not repeated.any():
         return
     i = int(repeated.argmax())

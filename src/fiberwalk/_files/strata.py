@@ -36,13 +36,13 @@ def read_strata(records: Records, options: Options, notices: list[str]) -> Strat
     lines = merge_lookalikes(with_labels(whole, options, notices), labels, notices)
     lines = lines.joined(records.rows).joined(records.cols).joined(strata)
     sides = records.rows[0], records.cols[0]
-    orders = line_orders(lines, sides, records.count is not None)
+    codes = lines.codes[:, strata[0]]
+    orders = line_orders(lines, sides, records.count is not None, codes)
     rows, cols = (
         list(lines.labels(side, [lines.words[code] for code in order]))
         for side, order in zip(sides, orders, strict=True)
     )
 
-    codes = lines.codes[:, strata[0]]
     by_stratum = np.argsort(codes, kind="stable")
     groups = np.split(by_stratum, np.flatnonzero(np.diff(codes[by_stratum])) + 1)
     groups.sort(key=lambda group: group[0])
