@@ -30,12 +30,16 @@ def tables() -> Iterator[np.ndarray]:
 
 def calls(table: np.ndarray) -> dict[str, Call]:
     margins = table.sum(axis=1), table.sum(axis=0)
+    other_margins = [[np.append(sums[0] + k, sums[1:]) for sums in margins] for k in range(20)]
     drawn, permuted = stats.MonteCarloMethod(rng=1), stats.PermutationMethod(rng=1)
     named: dict[str, Call] = {
         "`chi2_contingency`, Monte Carlo": lambda m: m.chi2_contingency(table, False, method=drawn),
         "`fisher_exact`, Monte Carlo": lambda m: m.fisher_exact(table, method=drawn),
         "`random_table.rvs`, 9,999 tables": lambda m: m.random_table.rvs(*margins, size=9999),
         "`random_table.rvs`, one table": lambda m: m.random_table.rvs(*margins),
+        "`random_table.rvs`, one table for each of 20 margins": lambda m: [
+            m.random_table.rvs(*each) for each in other_margins
+        ],
     }
     if table.sum() < 10_000:  # Beyond this SciPy needs minutes and gigabytes.
         named["`chi2_contingency`, permutations"] = lambda m: m.chi2_contingency(

@@ -223,7 +223,14 @@ def test_fractions_are_not_truncated(value, columns):
 @pytest.mark.parametrize("size", [None, 0, 1, 7, (2, 3), (2, 0), np.array([40, 500]), 20_000])
 @pytest.mark.parametrize(
     ("row", "col"),
-    [([5, 7], [4, 4, 4]), ([0, 82], [23, 0, 41, 18]), ([9.0], [4.0, 5.0]), ([0, 0], [0])],
+    [
+        ([5, 7], [4, 4, 4]),
+        ([50, 70], [40, 40, 40]),
+        ([0, 82], [23, 0, 41, 18]),
+        ([1, 0, 1, 0, 0], [0, 0, 2, 0]),
+        ([9.0], [4.0, 5.0]),
+        ([0, 0], [0]),
+    ],
 )
 def test_rvs_shapes_and_margins(size, row, col):
     theirs = stats.random_table.rvs(row, col, size=size, method="boyett")

@@ -8,9 +8,14 @@ from numpy.typing import NDArray
 
 import fiberwalk as fw
 
-# SciPy draws this many cells in about the time that `fw.sample` takes to set up.
-_WORTH_SETTING_UP = 30_000
-# Its probabilities are differences of log factorials, which lose digits as the total grows.
+# SciPy's two methods take about so many nanoseconds: Boyett's for an item, Patefield's for a cell.
+_ITEM_COST, _CELL_COST = 9, 70
+# `fw.sample` sets up in about this time, or in that of so many of SciPy's tables if it is longer.
+_SET_UP_COST = 1.2e6
+_SET_UP_TABLES = {"boyett": 50, "patefield": 5}
+# With more cells than this for each item, the time goes to writing zeros, which SciPy does once.
+_MOSTLY_EMPTY = 8
+# Patefield's probabilities are differences of log factorials, which lose digits as the total grows.
 _SCIPY_TOTAL = 10**6
 # NumPy shuffles this many items in the time that SciPy takes to check its arguments.
 _MOST_SHUFFLED = 700
@@ -40,24 +45,32 @@ class Margins:
     def __init__(self, row: tuple[int, ...], col: tuple[int, ...]) -> None:
         self._row, self._col = np.array(row, dtype=np.int64), np.array(col, dtype=np.int64)
         self.shape, self._total = (len(row), len(col)), sum(row)
-        # With an empty line, or a single one, SciPy can return tables that break the margins.
+        self._cells = len(row) * len(col)
+        # With an empty line, or a single one, Patefield's method can break the margins.
         regular = min(self.shape) > 1 and all(row) and all(col)
-        self._suits_scipy = regular and self._total <= _SCIPY_TOTAL
+        self._method, self._cost = "boyett", _ITEM_COST * self._total
+        if regular and self._total <= _SCIPY_TOTAL and _CELL_COST * self._cells < self._cost:
+            self._method, self._cost = "patefield", _CELL_COST * self._cells
         self._seen_by_scipy = False
 
     def draw(self, count: int, state: Any) -> NDArray[np.int64]:
         """So many tables, in any shape."""
-        cells = count * self.shape[0] * self.shape[1]
-        if not (cells and self._total):
-            return np.zeros(cells, dtype=np.int64)
+        if not (count and self._total):
+            return np.zeros(count * self._cells, dtype=np.int64)
         if count == 1 and self._total <= _MOST_SHUFFLED:
             return self._by_shuffling(state)
         if self.shape == (2, 2) and self._total <= count:
             return self._by_inversion(count, state)
-        if self._suits_scipy and cells < _WORTH_SETTING_UP:
+        if self._scipy_is_quicker(count):
             return self._by_scipy(count, state)
         table = self._first_table()
         return fw.sample(table, fw.Independence(), count, method="direct", rng=as_rng(state))
+
+    def _scipy_is_quicker(self, count: int) -> bool:
+        if count * self._cost < _SET_UP_COST or self._cells > _MOSTLY_EMPTY * self._total:
+            return True
+        # Margins that Patefield's method cannot take may be far too large for Boyett's.
+        return count < _SET_UP_TABLES[self._method] and self._cost <= _CELL_COST * self._cells
 
     def _first_table(self) -> NDArray[np.int64]:
         """The table whose every top left corner is as full as it can be."""
@@ -84,11 +97,13 @@ class Margins:
         """Freezing spares SciPy its checks and changes no draw. It pays once margins recur."""
         size = None if count == 1 else count
         if self._seen_by_scipy:
-            return self._frozen.rvs(size, None, state)
+            return self._frozen.rvs(size, self._method, state)
         from scipy import stats
 
         self._seen_by_scipy = True
-        return stats.random_table.rvs(self._row, self._col, size=size, random_state=state)
+        return stats.random_table.rvs(
+            self._row, self._col, size=size, method=self._method, random_state=state
+        )
 
     @cached_property
     def _frozen(self) -> Any:

@@ -292,6 +292,8 @@ class _FrozenTable(_Seeded):
 def _leading_shape(size: Any) -> tuple[int, ...]:
     if size is None:
         return ()
+    if type(size) is int and size >= 0:
+        return (size,)
     sizes = np.atleast_1d(size)
     if sizes.dtype.kind not in "iu" or sizes.ndim != 1 or (sizes < 0).any():
         raise ValueError(
