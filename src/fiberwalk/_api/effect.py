@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fiberwalk._api.options import INDEPENDENCE, checked_options
-from fiberwalk._api.strata import checked_tables, designs_of, stack_of
+from fiberwalk._api.strata import checked_tables, designs_of, stack_of, with_order_notices
 from fiberwalk._arguments import one_of, proportion
 from fiberwalk._effect.inference import ALTERNATIVES, TWO_SIDED, Extremes, Question, Tilts, extremes
 from fiberwalk._effect.law import Law, Source
@@ -218,6 +218,7 @@ def trend_test(
     pooled = stack_of(checked).sum(axis=0)
     rows = line_scores(row_scores, 0, checked._axes, pooled.sum(axis=1))
     cols = line_scores(col_scores, 1, checked._axes, pooled.sum(axis=0))
+    checked = with_order_notices(checked, row_scores, col_scores)
     term = Addition(np.outer(rows, cols), design, "trend")
     return _run(table, checked, model, term, True, question, options)
 

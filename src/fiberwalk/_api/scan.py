@@ -14,7 +14,8 @@ from fiberwalk._result.plain import like_input
 from fiberwalk._result.result import ScanResult
 from fiberwalk._run.control import Control
 from fiberwalk._statistic.scan import Scan, best_corner, split_surface
-from fiberwalk._table.table import as_table, is_frame
+from fiberwalk._table.order import order_notices
+from fiberwalk._table.table import as_table, is_frame, with_notices
 from fiberwalk.messages import Message, Option, Phrase
 
 if TYPE_CHECKING:
@@ -97,6 +98,8 @@ def scan_change_point(
         rng=rng,
         progress=progress,
     )
+    axes = checked._axes
+    checked = with_notices(checked, order_notices(axes, 0) + order_notices(axes, 1))
     fiber = Fiber.of(checked.counts, laid_on(checked, INDEPENDENCE))
     measure = Scan(fiber)
     outcome = solve(Job(fiber, measure, options, Control(options.progress)))

@@ -1,11 +1,15 @@
 """What the functions that take strata share."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from fiberwalk._model.base import Model, design_of, noted
 from fiberwalk._model.design import Design
+from fiberwalk._table.frames import series_index
+from fiberwalk._table.labels import positions
+from fiberwalk._table.order import order_notices
 from fiberwalk._table.strata import Strata, with_strata_notices, with_zeros
-from fiberwalk._table.table import Table, as_table
+from fiberwalk._table.table import Table, as_table, with_notices
 from fiberwalk._types import Ints
 
 
@@ -25,6 +29,18 @@ def checked_tables(
         design_of(larger, strata._axes, "effect")
     notices = [text for each in (model, larger) if each for text in each._notices(strata._axes)]
     return with_strata_notices(strata, notices), design
+
+
+def with_order_notices(table: Table | Strata, row_scores: Any, col_scores: Any) -> Table | Strata:
+    """For a trend, with the notices of each side whose scores go by position."""
+    notices = []
+    for axis, name, given in (0, "row_scores", row_scores), (1, "col_scores", col_scores):
+        labels = tuple(given) if isinstance(given, Mapping) else series_index(given)
+        if positions(name, table._axes.side(axis), labels) is None:
+            notices += order_notices(table._axes, axis, name)
+    if isinstance(table, Strata):
+        return with_strata_notices(table, notices)
+    return with_notices(table, notices)
 
 
 def stack_of(table: Table | Strata) -> Ints:

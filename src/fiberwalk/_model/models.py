@@ -11,6 +11,7 @@ from fiberwalk._model.base import Model, disjoint_design
 from fiberwalk._model.design import Design, reduced
 from fiberwalk._model.pairing import unpaired_notices
 from fiberwalk._table.labels import ABSENT, Axes, partners
+from fiberwalk._table.order import order_notices
 from fiberwalk._table.wording import FALSE, TRUE, model_phrase, size_phrase
 from fiberwalk._types import Ints, Labels
 from fiberwalk.messages import Message, Option, Setting
@@ -89,6 +90,9 @@ class ChangePoint(Model):
                     )
                 )
         object.__setattr__(self, "corners", checked)
+
+    def _notices(self, axes: Axes) -> list[Message]:
+        return order_notices(axes, 0) + order_notices(axes, 1)
 
     def _design(self, axes: Axes) -> Design:
         last, (rows, cols) = self.corners[-1], axes.shape

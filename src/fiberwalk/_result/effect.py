@@ -198,6 +198,8 @@ class EffectResult:
                 ("estimate", span(self.estimate, self.interval, size)),
                 (self.ratio_name, span(self.ratio, self.ratio_interval, 1.0)),
             ]
+            if self.effect_name == "log odds ratio" and self.ratio_name == "odds ratio":
+                lines += plain.odds_lines(self.table)
         sides = sides or f"one-sided, {self.alternative}"
         lines.append(("p-value", self._pvalue_text(sides)))
         return lines + self._method_lines() + [("warning", text) for text in self.warnings]

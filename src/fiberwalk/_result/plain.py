@@ -8,6 +8,7 @@ import numpy as np
 
 from fiberwalk._table.strata import Strata
 from fiberwalk._table.table import Table, is_frame
+from fiberwalk._table.wording import quoted
 from fiberwalk._types import Floats
 
 
@@ -89,6 +90,14 @@ def rounded_up(bound: float) -> str:
     """To two significant figures, so that it is still a bound."""
     unit = 10.0 ** (floor(log10(bound)) - 1)
     return f"{ceil(bound / unit) * unit:.2g}"
+
+
+def odds_lines(table: Table | Strata) -> list[tuple[str, str]]:
+    """Which way round the odds ratio of a 2 × 2 table is, if its labels can say."""
+    if table.row_labels is None or table.col_labels is None:
+        return []
+    top, bottom, left, right = map(quoted, table.row_labels + table.col_labels)
+    return [("odds of", f"{left} to {right}, in {top} over {bottom}")]
 
 
 def describe(table: Table | Strata) -> str:
