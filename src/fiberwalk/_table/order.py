@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 from fiberwalk._table.labels import LINES, Axes
 from fiberwalk._table.wording import named
-from fiberwalk.messages import Message, Option
+from fiberwalk.messages import Message, Option, Part
 
 _NUMBER = r"\d+(?:\.\d+)?"
 # A letter or a Roman numeral by itself, as in "grade B" or "stage IV".
@@ -23,7 +23,7 @@ def order_notices(axes: Axes, axis: int, scores: str | None = None) -> list[Mess
     # The order of two lines only sets the sign.
     if len(texts) < max(len(labels), 3) or not _is_alphabetical(texts) or _is_ranked(texts):
         return []
-    by_label = [", or give ", Option(scores), " by label"] if scores else []
+    by_label: list[str | Part] = [", or give ", Option(scores), " by label"] if scores else []
     return [
         Message(
             f"Took the {named(LINES[axis], texts)} in that order, which is the alphabet's.",
