@@ -78,7 +78,7 @@ def read_records(records: Records, options: Options, notices: list[str]) -> Tabl
         check_sum(counts)
     if grand_total is not None:
         check_grand_total(grand_total, int(counts.sum()), options, notices)
-    _notice_labels(labels[0], labels[1], notices)
+    notice_labels(labels, notices)
     rows, cols = map(lines.labels, sides, labels)
     return Table(counts, rows, cols, structural_zeros=zeros, notices=notices)
 
@@ -262,8 +262,9 @@ def _check_possible(lines: Grid, conflicts: Mask) -> None:
         )
 
 
-def _notice_labels(rows: list[str], cols: list[str], notices: list[str]) -> None:
-    for labels in rows, cols:
+def notice_labels(sides: list[list[str]], notices: list[str]) -> None:
+    """Of each side, names two labels that may be one."""
+    for labels in sides:
         seen: dict[str | float, str] = {}
         for label in labels:
             value = plain_value(label)

@@ -1,17 +1,20 @@
 """Records with a column of strata. Each stratum is read as a table of its own."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
+from fiberwalk._files.grid import Grid
 from fiberwalk._files.layout import Records
-from fiberwalk._files.messages import advised, plural, quote
+from fiberwalk._files.messages import advised, plural, quote, refusal
 from fiberwalk._files.options import Options
 from fiberwalk._files.records import (
     check_categories,
     check_grand_total,
     line_orders,
     merge_lookalikes,
+    notice_labels,
     read_records,
     take_grand_total,
     with_labels,
@@ -38,10 +41,8 @@ def read_strata(records: Records, options: Options, notices: list[str]) -> Strat
     sides = records.rows[0], records.cols[0]
     codes = lines.codes[:, strata[0]]
     orders = line_orders(lines, sides, records.count is not None, codes)
-    rows, cols = (
-        list(lines.labels(side, [lines.words[code] for code in order]))
-        for side, order in zip(sides, orders, strict=True)
-    )
+    words = [[lines.words[code] for code in order] for order in orders]
+    rows, cols = (list(labels) for labels in map(lines.labels, sides, words))
 
     by_stratum = np.argsort(codes, kind="stable")
     groups = np.split(by_stratum, np.flatnonzero(np.diff(codes[by_stratum])) + 1)
@@ -49,11 +50,15 @@ def read_strata(records: Records, options: Options, notices: list[str]) -> Strat
     check_shape(len(groups) * len(rows), len(cols), " Check that no column is an identifier.")
     names = [lines.words[codes[group[0]]] for group in groups]
     own: list[str] = []
+    notice_labels([*words, names], own)
     each = replace(options, missing="keep")
+    parts = [lines.lines(group) for group in groups]
     tables = [
-        read_records(Records(lines.lines(group), [sides[0]], [sides[1]], records.count), each, own)
-        for group in groups
+        read_records(Records(part, [sides[0]], [sides[1]], records.count), each, own)
+        for part in parts
     ]
+    if records.count is not None:
+        _check_totals_agree(parts, tables, sides)
     own = list(dict.fromkeys(own))
     notices += own[:_MOST_NOTICES]
     if len(own) > _MOST_NOTICES:
@@ -66,6 +71,24 @@ def read_strata(records: Records, options: Options, notices: list[str]) -> Strat
         check_grand_total(grand_total, total, options, notices)
     keys = lines.labels(strata[0], names)
     return Strata({keys[k]: tables[k] for k in kept}, notices=notices)
+
+
+def _check_totals_agree(parts: list[Grid], tables: list[Table], sides: tuple[int, int]) -> None:
+    """A stratum may be too small to show that a line is totals, or make it look so by chance."""
+    for axis, noun in enumerate(("row", "column")):
+        dropped: list[object] = []
+        counted: set[object] = set()
+        for part, table in zip(parts, tables, strict=True):
+            kept = (table.row_labels, table.col_labels)[axis] or ()
+            words = [part.words[code] for code in np.unique(part.codes[:, sides[axis]])]
+            if len(words) > len(kept):
+                dropped += [label for label in part.labels(sides[axis], words) if label not in kept]
+            counted.update(compress(kept, table.counts.sum(axis=1 - axis).tolist()))
+        for label in filter(counted.__contains__, dropped):
+            raise refusal(
+                f"The {noun} {quote(str(label))} looks like totals in only some strata.",
+                "Remove the totals from the file, or keep every line as counts with {totals=none}.",
+            )
 
 
 def _on_same_lines(tables: list[Table], rows: list[object], cols: list[object]) -> list[Table]:
