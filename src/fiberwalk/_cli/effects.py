@@ -5,8 +5,6 @@ from typing import Any
 
 from fiberwalk._cli import flags, inputs, running
 
-_METHODS = "auto", "exact", "direct", "collapsed", "metropolis"
-
 
 def add_flags(parser: Any) -> None:
     add = parser.add_argument_group("test and interval").add_argument
@@ -15,7 +13,7 @@ def add_flags(parser: Any) -> None:
     how = "{}: twice the smaller tail (the default), or the values that are no likelier"
     add("--two-sided", **flags.choice(("central", "probability"), how))
     add("--confidence-level", type=float, metavar="LEVEL", help="default: 0.95")
-    flags.sampling(parser, _METHODS, pvalue=True)
+    flags.sampling(parser, flags.METHODS, pvalue=True)
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print the result as JSON")
     add("--plot", metavar="FILE", help="save the p-value of each effect, as .png, .pdf or .svg")

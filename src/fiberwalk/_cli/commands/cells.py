@@ -27,7 +27,7 @@ _COLUMNS = {
 
 def add_flags(parser: Any) -> None:
     flags.model(parser)
-    flags.sampling(parser, ("auto", "exact", "direct", "collapsed", "metropolis"), pvalue=True)
+    flags.sampling(parser, flags.METHODS, pvalue=True)
     add = flags.output(parser, ("residuals",))
     add("--output", metavar="FILE", help="write a line for each cell, as CSV")
     flags.table(parser)

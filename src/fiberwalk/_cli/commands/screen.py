@@ -34,8 +34,7 @@ def add_flags(parser: Any) -> None:
     sides = "two-sided", "less", "greater"
     add("--alternative", **flags.choice(sides, "{}: the odds ratio of a 2x2 table, against 1"))
     flags.model(parser)
-    methods = "auto", "exact", "direct", "collapsed", "metropolis", "tail"
-    flags.sampling(parser, methods, pvalue=True)
+    flags.sampling(parser, (*flags.METHODS, "tail"), pvalue=True)
     add = parser.add_argument_group("output").add_argument
     add("--output", metavar="FILE", help="write the CSV here, in place of standard output")
 

@@ -26,8 +26,7 @@ def add_flags(parser: Any) -> None:
         **flags.choice(models.MODELS, "a larger model, for a likelihood ratio test"),
     )
     flags.subtables(add, "against-")
-    methods = "auto", "exact", "direct", "collapsed", "metropolis", "tail"
-    flags.sampling(parser, methods, pvalue=True)
+    flags.sampling(parser, (*flags.METHODS, "tail"), pvalue=True)
     flags.output(parser, ("null", "tail", "residuals", "trace"))
     flags.table(parser, strata=True)
 
