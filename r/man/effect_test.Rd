@@ -32,7 +32,8 @@ trend_test(x, row_scores = NULL, col_scores = NULL, model = independence(),
   scores; a model with one more sum than \code{model}; or the name of one of \code{model}'s effects,
   as \code{\link{fit_model}} lists them. If \code{x} is a factor, the other factor.}
 \item{row_scores, col_scores}{numeric vectors, which are matched by name if they have names, or
-  \code{"midrank"}. The default is 1, 2, 3 and so on.}
+  \code{"midrank"}. The default is 1, 2, 3 and so on, in the table's order, which for text that is
+  not a factor is the alphabet's.}
 \item{alternative}{\code{"two.sided"}, \code{"less"} or \code{"greater"}. A one-sided test has a
   one-sided interval.}
 \item{two_sided}{\code{"central"} doubles the smaller tail, and so agrees with the interval.

@@ -61,3 +61,12 @@ test_that("a trend takes scores by name, prints and plots", {
   expect_near(sampled, trend_test(doses, "midrank")$p.value)
   expect_output(print(sampled), "Monte Carlo errors")
 })
+
+test_that("a trend along text that table() has sorted gives a notice", {
+  dose <- rep(c("low", "mid", "high"), each = 15)
+  ill <- rep(rep(1:0, 3), c(2, 13, 6, 9, 12, 3))
+  expect_warning(trend_test(table(dose, ill)), "alphabet", class = "fiberwalk_table_notice")
+  ordered <- trend_test(table(factor(dose, unique(dose)), ill))
+  by_name <- trend_test(table(dose, ill), c(low = 1, mid = 2, high = 3))
+  expect_equal(by_name$estimate, ordered$estimate)
+})
