@@ -22,8 +22,8 @@ models, and the subtables whose sums they fix:
 
 """
 STATISTICS = "pearson", "deviance", "fisher", "probability", "freeman-tukey", "cressie-read"
-# For examples.
 METHODS = "auto", "exact", "direct", "collapsed", "metropolis"
+# For examples.
 SCHOOL = "school.csv --model change-point --corners 3x1,5x2"
 ROYAL = "royal.csv --model common-block-diagonal --blocks seasons.csv"
 
