@@ -10,6 +10,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from confusion import confusion
 from scipy.stats.contingency import odds_ratio
 from timing import SEASONS, header, in_turn, row
 
@@ -85,6 +86,8 @@ def larger(rng: np.random.Generator) -> None:
         "school, second corner": (school, "5x2", fw.ChangePoint([(3, 1), (5, 2)])),
         "common diagonal, 4×4, n = 5,000": (blocks(4, 5000), fw.CommonDiagonal()),
         "one diagonal cell given four, n = 5,000": (blocks(5, 5000), 1, fw.QuasiIndependence()),
+        "common diagonal, confusion matrix of 100 classes": (confusion(100), fw.CommonDiagonal()),
+        "the same of 1,000 classes": (confusion(1000), fw.CommonDiagonal()),
         "trend, 4×4, n = 100": (blocks(4, 100), np.outer(range(4), range(4))),
         "trend, 10×10, n = 10,000": (blocks(10, 10_000), np.outer(range(10), range(10))),
     }

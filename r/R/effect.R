@@ -154,7 +154,8 @@ print.fiberwalk_effect <- function(x, digits = getOption("digits"), ...) {
     paste("alternative hypothesis: true", names(x$estimate), "is", relation[[x$alternative]], "0"),
     span(names(x$estimate), x$estimate, x$conf.int),
     span(x$ratio_name, x$ratio, x$ratio_interval),
-    if (!x$n_samples) "exact, with no sampling",
+    if (x$algorithm == "numerical") "numerical: a sum whose error is estimated, and not bounded",
+    if (!x$n_samples && x$algorithm != "numerical") "exact, with no sampling",
     if (x$n_samples) {
       sprintf(
         "%s: %s tables; Monte Carlo errors %s (p-value), %s (estimate), %s and %s (its ends)",

@@ -55,7 +55,8 @@ An \code{"htest"} of class \code{"fiberwalk_effect"}.
 \item{stderr, estimate_stderr, interval_stderr}{Monte Carlo errors, and 0 if nothing was sampled.}
 \item{pvalue_curve}{the p-value of each effect as a hypothesis, which \code{plot} draws.}
 \item{mid_pvalue, algorithm, n_samples, warnings, observed, model}{as for
-  \code{\link{conditional_test}}.}
+  \code{\link{conditional_test}}. The algorithm \code{"numerical"} is a sum whose error is
+  estimated, and not bounded.}
 }
 \examples{
 effect_test(UCBAdmissions)

@@ -11,7 +11,7 @@ from scipy import stats
 from scipy.special import gammaln
 
 import fiberwalk as fw
-from fiberwalk._effect import sources, stratum, two_by_two
+from fiberwalk._effect import corners, sources, stratum, two_by_two
 from fiberwalk._limits import OutOfReachError
 
 CASES = json.loads(Path(__file__).with_name("effects.json").read_text())
@@ -30,7 +30,11 @@ def only(monkeypatch):
         monkeypatch.setattr(two_by_two.TwoByTwos, "whole", lambda self: None)
         for name in {"network_window", "listed_window"} - {way}:
             monkeypatch.setattr(stratum, name, refuse)
-        if way != "corner":
+        if way == "recursion":
+            monkeypatch.setattr(corners, "RookSum", refuse)
+        elif way == "rooks":
+            monkeypatch.setattr(corners, "DiagonalSum", refuse)
+        else:
             monkeypatch.setattr(sources, "CornerLaw", refuse)
 
     return choose
@@ -122,18 +126,23 @@ PAPERS_EFFECTS = {
         fw.ChangePoint([(1, 2)]),
     ),
 }
+OF_BLOCKS = [name for name in PAPERS_EFFECTS if "rectangle" not in name]
 
 
 @pytest.mark.parametrize("seeds", [range(1), pytest.param(range(1, 5), marks=pytest.mark.slow)])
-@pytest.mark.parametrize("name", PAPERS_EFFECTS)
-def test_the_corner_recursion_agrees_with_enumeration(only, name, seeds):
-    only("corner")
+@pytest.mark.parametrize(
+    ("name", "way"),
+    [(name, "recursion") for name in PAPERS_EFFECTS] + [(name, "rooks") for name in OF_BLOCKS],
+)
+def test_the_papers_effects_agree_with_enumeration(only, name, way, seeds):
+    only(way)
     effect, model, scores, null = PAPERS_EFFECTS[name]
     for seed in seeds:
         rng = np.random.default_rng(seed)
         table = rng.multinomial(14, np.full(16, 1 / 16)).reshape(4, 4)
         table += np.eye(4, dtype=int)[rng.permutation(4)]
-        result = fw.effect_test(table, effect, model, method="exact")
+        result = fw.effect_test(table, effect, model)
+        assert result.method == ("numerical" if way != "rooks" and name in OF_BLOCKS else "exact")
         assert_agrees(result, Listed.of(table, scores, null))
 
 
@@ -162,12 +171,36 @@ def rook_law(table):
         pytest.param(1100, 1.5, "central", marks=pytest.mark.slow),
     ],
 )
-def test_a_common_diagonal_far_in_the_tail_agrees_with_rook_numbers(total, boost, two_sided):
+@pytest.mark.parametrize("way", ["recursion", "rooks"])
+def test_a_diagonal_far_in_the_tail_agrees_with_whole_numbers(only, way, total, boost, two_sided):
+    only(way)
     chances = np.outer([1, 2, 3, 1], [2, 2, 3, 1]) * boost ** np.eye(4)
     table = np.random.default_rng(1).multinomial(total, chances.ravel() / chances.sum())
     result = fw.effect_test(table.reshape(4, 4), fw.CommonDiagonal(), two_sided=two_sided)
-    assert result.method == "exact"
+    assert not result.n_samples
     assert_agrees(result, rook_law(table.reshape(4, 4)))
+
+
+@pytest.mark.parametrize(
+    ("classes", "accuracy"), [(40, 0.2), pytest.param(100, 0.8, marks=pytest.mark.slow)]
+)
+def test_the_diagonal_of_a_confusion_matrix_agrees_with_whole_numbers(classes, accuracy):
+    chances = (1 - accuracy) / classes + accuracy * np.eye(classes)
+    table = np.random.default_rng(0).poisson(8 * chances)
+    result = fw.effect_test(table, fw.CommonDiagonal())
+    assert result.method == "exact"
+    assert_agrees(result, rook_law(table))
+
+
+def test_a_sum_with_no_proved_bound_is_not_called_exact():
+    table = np.random.default_rng(0).poisson(200, (5, 5))
+    result = fw.effect_test(table, 1, fw.QuasiIndependence())
+    assert (result.method, result.n_samples) == ("numerical", 0)
+    assert "not bounded" in str(result)
+    assert "(exact" not in str(result)
+    large = np.random.default_rng(0).poisson(3000, (5, 5))
+    with pytest.raises(ValueError, match="too large for rook numbers"):
+        fw.effect_test(large, fw.CommonDiagonal(), method="exact")
 
 
 def hypergeometric(table):
@@ -247,17 +280,18 @@ def test_mid_pvalues_count_half_the_ties():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [name for name in PAPERS_EFFECTS if "rectangle" not in name])
-def test_strides_change_nothing(monkeypatch, name):
+@pytest.mark.parametrize("name", OF_BLOCKS)
+def test_strides_change_nothing(monkeypatch, only, name):
     from fiberwalk._corner import diagonal
 
+    only("recursion")
     table = np.random.default_rng(3).poisson(65 + 10 * np.eye(4))
     effect, model, *_ = PAPERS_EFFECTS[name]
     strides, stride = [], diagonal._stride
     monkeypatch.setattr(diagonal, "_stride", lambda *a: strides.append(stride(*a)) or strides[-1])
-    quick = fw.effect_test(table, effect, model, method="exact")
+    quick = fw.effect_test(table, effect, model)
     monkeypatch.setattr(diagonal, "_stride", lambda *a: 1)
-    plain = fw.effect_test(table, effect, model, method="exact")
+    plain = fw.effect_test(table, effect, model)
     assert max(strides) > 1
     assert [quick.pvalue, *quick.interval] == pytest.approx(
         [plain.pvalue, *plain.interval], rel=1e-8

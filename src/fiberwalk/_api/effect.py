@@ -78,7 +78,8 @@ def effect_test(
     method : {"auto", "exact", "direct", "collapsed", "metropolis"}
         A sum with no sampling; independent draws from each stratum's summed law; a heat bath; or
         the paper's chain. "auto" sums where that takes seconds and not minutes, and samples
-        elsewhere or if `n_samples` is given.
+        elsewhere or if `n_samples` is given. If its sum has no proved bound, the result's method is
+        "numerical".
     n_samples : int, optional
         Tables in all. They are shared among several values of the effect, with at least 64 each.
     precision : float, optional
@@ -241,7 +242,8 @@ def _run(
     options: Options,
 ) -> EffectResult:
     control, counts = Control(options.progress), stack_of(table)
-    source, units = _source(table, term, Sources(options.method, control))
+    sources = Sources(options.method, control)
+    source, units = _source(table, term, sources)
     try:
         fields = _answer(source, units, question, options, control)
     except OutOfReachError as error:
@@ -252,6 +254,8 @@ def _run(
                 remedy=["Use ", Setting("method", "collapsed"), ', or leave the choice to "auto".'],
             )
         ) from None
+    if fields["method"] == "exact" and not sources.are_proved:
+        fields["method"] = "numerical"
     result = EffectResult(
         **fields,
         **vars(question),

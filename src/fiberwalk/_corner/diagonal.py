@@ -14,7 +14,8 @@ windows follow each count's variance on the fiber.
 Where alpha or delta varies widely, every h-th value is taken h times. For a count of variance v
 that is a sum of independent trials, this errs by at most 2 exp(-v (1 - cos(2 pi / h))) of the sum,
 and h keeps that as small as what the windows leave out. A second run, with narrower windows and
-longer strides, checks both.
+longer strides, checks both. The variances are approximate, so neither is a proof, and a law from
+here is never called exact. `rooks.py` has a proved bound, but is slow for few blocks of many items.
 """
 
 from collections.abc import Callable, Iterator

@@ -7,6 +7,10 @@ WINDOW_BY_NAME = 2e10
 # Diagonal blocks may spend this many times as much. Their cost is known before any is spent, and
 # the sparse tables that need it are those on which chains are slowest.
 MORE_FOR_BLOCKS = 2
+# With up to so many blocks, the corner recursion is quicker than rook numbers at large counts. It
+# has no proved bound, so it is only tried if they would cost more than this share of the budget.
+FEW_BLOCKS = 5
+ROOKS_BEFORE_RECURSION = 0.1
 # What "auto" spends on the whole law, before it turns to windows.
 WHOLE_LAW = 3e8
 # Each of many strata may spend this much, so that their number does not decide the method. It is
@@ -30,6 +34,9 @@ MATRIX_ENTRY = 2
 ARRAY_CALL = 1.5e4
 VARIANCE_CELL = 15
 
+# Rook numbers: finding the bound, for each item.
+ROOK_ITEM = 3000
+
 # Drawing one value from a law that is known.
 DRAWN_VALUE = 40
 # What it is worth spending on steps between two tables of a chain, however quickly it mixes.
@@ -46,3 +53,18 @@ TABLES_AT_TILT = 1000
 LISTED_STRATUM = 1.5e6
 STRATA_BEFORE_SAMPLING = 3e8
 RELATIVE_PRECISION = 1e11
+
+
+def rook_term(digits: int) -> float:
+    """Multiplying or dividing two numbers of so many digits."""
+    return 400 + 3 * digits + 0.012 * digits**2
+
+
+def rook_step(digits: int) -> float:
+    """Multiplying such a number by a small one, and adding another."""
+    return 250 + 1.0 * digits
+
+
+def rook_product(terms: float, digits: int) -> float:
+    """Multiplying two polynomials that have so many such coefficients between them."""
+    return terms * (1000 + 70 * digits)

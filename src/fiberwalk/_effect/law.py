@@ -1,8 +1,9 @@
 """The law of S, and the interface of whatever can give it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -90,6 +91,10 @@ class Law:
         logs = self.logs + tilt * self.values
         cdf = np.cumsum(np.exp(logs - logs.max()))
         return self.values[cdf[:-1].searchsorted(rng.random(count) * cdf[-1], side="right")]
+
+
+# Sums a window, given its tilt, its depth and a budget. Raises OutOfReachError.
+Way: TypeAlias = Callable[[float, float, float], Law]
 
 
 @dataclass(frozen=True, eq=False)

@@ -72,6 +72,12 @@ class Sources:
     def __init__(self, method: str, control: Control) -> None:
         self._method, self._control = method, control
         self._budget = costs.WINDOW if method == "auto" else costs.WINDOW_BY_NAME
+        self._corners: list[CornerLaw] = []
+
+    @property
+    def are_proved(self) -> bool:
+        """Whether every window that they have summed has a proved bound."""
+        return all(corner.is_proved for corner in self._corners)
 
     def of_odds_ratio(self, counts: Ints) -> tuple[Source | None, Units]:
         """For a stack of 2×2 tables under independence."""
@@ -132,7 +138,9 @@ class Sources:
         scored, corner = Scored(fiber, fiber.arrangement.apply(layout.scores), units), None
         if layout.marks is not None:
             with suppress(OutOfReachError):
-                corner = CornerLaw(scored, _with_subtable(layout.design, layout.marks), jump)
+                larger = _with_subtable(layout.design, layout.marks)
+                corner = CornerLaw(scored, larger, jump, may_estimate=self._method != "exact")
+                self._corners.append(corner)
         stratum = Stratum(scored, corner, budget, self._control)
         law = stratum.complete_law()
         if law is None:

@@ -1,6 +1,5 @@
 """One table under any model, and the choice among the ways to find its law."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 
@@ -10,7 +9,7 @@ from fiberwalk._costs import effects as costs
 from fiberwalk._effect.chains import TiltedChains
 from fiberwalk._effect.corners import CornerLaw
 from fiberwalk._effect.ends import can_pass
-from fiberwalk._effect.law import NEVER_DRAWN, Draws, Law, Moments, Source
+from fiberwalk._effect.law import NEVER_DRAWN, Draws, Law, Moments, Source, Way
 from fiberwalk._effect.listing import listed_window, whole_listing
 from fiberwalk._effect.network import network_window, whole_network
 from fiberwalk._effect.tilted import Scored
@@ -29,8 +28,8 @@ class Stratum(Source):
         self._law: Law | None = None
         self._passes: dict[int, bool] = {}
         # The ways to sum a window. Each has a scale of its own, so the first that works is kept.
-        self._ways: list[Callable[[float, float, float], Law]] = [
-            *([corner.window] if corner else []),
+        self._ways: list[Way] = [
+            *(corner.ways() if corner else []),
             partial(network_window, scored, control=control),
             partial(listed_window, scored, control=control),
         ]
@@ -54,7 +53,7 @@ class Stratum(Source):
             else:
                 self._ways = [way]
                 return law
-        raise OutOfReachError(", and ".join(reasons))
+        raise OutOfReachError(", and ".join(dict.fromkeys(reasons)))
 
     def moments(self, tilt: float) -> Moments:
         return self._law.moments(tilt) if self._law else self._scored.fit(tilt).moments()

@@ -49,7 +49,9 @@ class EffectResult:
     alternative, two_sided, confidence_level
         As they were given.
     method : str
-        The one that was used.
+        The one that was used. An "exact" sum has a proved bound on what it leaves out. A
+        "numerical" one, which "auto" uses for diagonal blocks at large counts, is only checked by
+        a second, coarser sum.
     moves, n_samples, chains, burn_in, thin
         As in `Result`. Chains run at several values of the effect, and these are the slowest's.
     effect_name : str
@@ -209,10 +211,13 @@ class EffectResult:
             bound = plain.rounded_up(self.pvalue_bound * (1 - 1e-9))
             return f"p < {bound} ({'a bound from the sample; ' * bool(self.n_samples)}{sides})"
         if not self.n_samples:
-            return f"p = {self.pvalue:.6g} (exact; {sides})"
+            kind = "numerical" if self.method == "numerical" else "exact"
+            return f"p = {self.pvalue:.6g} ({kind}; {sides})"
         return f"p = {self.pvalue:.3g} (Monte Carlo standard error {self.stderr:.2g}; {sides})"
 
     def _method_lines(self) -> list[tuple[str, str]]:
+        if self.method == "numerical":
+            return [("method", "numerical: a sum whose error is estimated, and not bounded")]
         if not self.n_samples:
             return [("method", self.method)]
         low, high = self.interval_stderr
