@@ -202,9 +202,11 @@ def test_bases_of_many_masks_span_the_same_lattice():
     rng = np.random.default_rng(3)
     model = fw.Subtables(rng.random((16, 6, 6)) < 0.4)
     design, cells = fiber_of(np.full((6, 6), 5), model).design, np.arange(36)
-    assert lattice.echelon_basis(design, cells) is None
+    allowance = lattice.Allowance()
+    assert lattice.echelon_basis(design, cells, allowance) is None
     exact = lattice.exact_echelon_basis(design, cells, 2**40)
-    small = lattice.reduced_basis(lattice.small_basis(design, cells), np.ones(36)).toarray()
+    small = lattice.small_basis(design, cells, allowance)
+    small = lattice.reduced_basis(small, np.ones(36), allowance).toarray()
     assert exact.shape == small.shape == (25 - 16, 36)
     assert not (model.configuration((6, 6)) @ np.vstack([exact, small]).T).any()
     assert np.abs(small).max() < 100

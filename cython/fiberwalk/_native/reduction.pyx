@@ -19,6 +19,8 @@ cdef struct Basis:
     double* share
     double* length
     Py_ssize_t count, cells
+    # The entries that have been read or changed.
+    int64_t work
 
 
 cdef bint orthogonalise(Basis* basis, const double* weights, double* directions) noexcept nogil:
@@ -32,6 +34,7 @@ cdef bint orthogonalise(Basis* basis, const double* weights, double* directions)
             own[c] = basis.moves[k * cells + c] * sqrt(weights[c])
         for j in range(k + 1):
             product = 0
+            basis.work += 2 * cells
             for c in range(cells):
                 product += own[c] * directions[j * cells + c]
             if j == k:
@@ -54,6 +57,7 @@ cdef void subtract(Basis* basis, Py_ssize_t k, Py_ssize_t j) noexcept nogil:
     cdef const int64_t* other = basis.moves + j * basis.cells
     cdef double times = floor(share[j] + 0.5)
     cdef Py_ssize_t c
+    basis.work += 2 * basis.cells + j
     for c in range(basis.cells):
         if not fabs(move[c] - times * other[c]) < LARGEST:
             return
@@ -72,6 +76,7 @@ cdef void exchange(Basis* basis, Py_ssize_t k) noexcept nogil:
     cdef double* length = basis.length
     cdef double before = share[k - 1], first = length[k] + before * before * length[k - 1]
     cdef double after = before * length[k - 1] / first, kept
+    basis.work += basis.cells + 4 * count
     for c in range(basis.cells):
         move[c], move[c - basis.cells] = move[c - basis.cells], move[c]
     for c in range(k - 1):
@@ -85,20 +90,22 @@ cdef void exchange(Basis* basis, Py_ssize_t k) noexcept nogil:
         share[k - 1] = kept + after * share[k]
 
 
-def reduce_basis(int64_t[:, ::1] moves, const double[::1] weights, int64_t most_exchanges):
-    """Lenstra, Lenstra and Lovász's reduction, in place. Returns the number of exchanges.
+def reduce_basis(
+    int64_t[:, ::1] moves, const double[::1] weights, int64_t most_exchanges, int64_t most_work
+):
+    """Lenstra, Lenstra and Lovász's reduction, in place. Returns the exchanges and the work.
 
     Rounding errors grow with each exchange, so call it again until there are none.
     """
     cdef Py_ssize_t j, k = 1, count = moves.shape[0], cells = moves.shape[1]
     cdef double[::1] space = np.zeros(count * (1 + count + cells))
-    cdef Basis basis = Basis(&moves[0, 0], &space[count], &space[0], count, cells)
+    cdef Basis basis = Basis(&moves[0, 0], &space[count], &space[0], count, cells, 0)
     cdef int64_t exchanges = 0
     cdef double* share
     with nogil:
         if not orthogonalise(&basis, &weights[0], &space[count * (1 + count)]):
             k = count
-        while k < count and exchanges < most_exchanges:
+        while k < count and exchanges < most_exchanges and basis.work < most_work:
             share = basis.share + k * count
             for j in range(k - 1, -1, -1):
                 if fabs(share[j]) > 0.51:
@@ -109,7 +116,7 @@ def reduce_basis(int64_t[:, ::1] moves, const double[::1] weights, int64_t most_
                 k = max(k - 1, 1)
             else:
                 k += 1
-    return exchanges
+    return exchanges, basis.work
 
 
 cdef struct Sparse:

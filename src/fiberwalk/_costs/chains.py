@@ -13,6 +13,16 @@ BEYOND_DIRECT = 200
 # The products that one call may update while it shortens moves.
 MOST_SHORTENING = 40_000_000
 
+# All the work on lattice bases for one chain.
+MOST_ON_BASES = 3e9
+# One entry in the reduction of a basis.
+REDUCED_ENTRY = 0.7
+
+
+def cutting_down(cells: int, entries: int, changed: int) -> float:
+    """Making a basis keep one more sum, which so many of its moves change."""
+    return 2 * cells + 25 * entries + 1500 * changed
+
 
 def listed_move(entries: float, combined: bool) -> float:
     """Drawing a listed move with this many entries on average, and what they add to its step."""

@@ -5,10 +5,12 @@ A basis is the rows of a sparse matrix, and touches only the flat cells of the c
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from fiberwalk._costs import chains as costs
 from fiberwalk._limits import OutOfReachError
 from fiberwalk._model.design import Design
 from fiberwalk._native.reduction import reduce_basis
@@ -21,15 +23,27 @@ _LARGEST_ENTRY = 2**20
 _TAME_ENTRY, _MOST_REDUCED = 32, 1000
 
 
-def echelon_basis(design: Design, cells: Ints) -> Any | None:
+class NoBasisError(ValueError):
+    """No basis can be found at a reasonable cost."""
+
+
+@dataclass
+class Allowance:
+    """The cost that some work on bases may still have."""
+
+    left: float = costs.MOST_ON_BASES
+
+
+def echelon_basis(design: Design, cells: Ints, allowance: Allowance) -> Any | None:
     """A basis in which each move's first cell, in the order of `cells`, comes after that of the
     move before. So the last cells are the pivots, which most moves pass through.
 
-    None if its entries grow too large, as they do where many subtables overlap.
+    None if its entries grow too large, as they do where many subtables overlap, or if the
+    allowance runs out.
     """
     basis = _fundamental_cycles(design.level.shape, cells)
     for inside in _subtables(design, basis):
-        basis = _cut_down(basis, inside)
+        basis = _cut_down(basis, inside, allowance)
         if basis is None or _largest(basis) > _LARGEST_ENTRY:
             return None
     return basis
@@ -40,7 +54,7 @@ def exact_echelon_basis(design: Design, cells: Ints, largest: int) -> Ints:
 
     Raises OutOfReachError if even the smallest such basis has an entry beyond `largest`.
     """
-    quick = echelon_basis(design, cells)
+    quick = echelon_basis(design, cells, Allowance())
     if quick is not None:
         return quick.toarray()
     cycles = _fundamental_cycles(design.level.shape, cells)
@@ -59,27 +73,30 @@ def exact_echelon_basis(design: Design, cells: Ints, largest: int) -> Ints:
     return basis
 
 
-def small_basis(design: Design, cells: Ints) -> Any:
-    """A basis in no particular form, whose entries stay small however the subtables overlap."""
+def small_basis(design: Design, cells: Ints, allowance: Allowance) -> Any:
+    """A basis in no particular form, whose entries stay small however the subtables overlap.
+
+    Raises NoBasisError if the allowance is not enough for that.
+    """
     basis = _fundamental_cycles(design.level.shape, cells)
     for inside in _subtables(design, basis):
-        basis = _cut_down(basis, inside)
+        basis = _cut_down(basis, inside, allowance)
         if basis is not None and _largest(basis) > _TAME_ENTRY and basis.shape[0] <= _MOST_REDUCED:
-            basis = reduced_basis(basis, np.ones(design.level.size))
+            basis = reduced_basis(basis, np.ones(design.level.size), allowance)
         if basis is None or _largest(basis) > _LARGEST_ENTRY:
-            raise ValueError(
+            raise NoBasisError(
                 Message(
                     Option("model"),
-                    " has so many overlapping subtables, in so large a table, that its moves "
-                    "cannot be found.",
+                    " has so many subtables, in so large a table, that its moves cannot be found.",
                     remedy="Use fewer subtables, or merge rare categories.",
                 )
             )
     return basis
 
 
-def reduced_basis(basis: Any, weights: Floats) -> Any:
-    """A basis of the same lattice whose moves are short and nearly orthogonal.
+def reduced_basis(basis: Any, weights: Floats, allowance: Allowance) -> Any:
+    """A basis of the same lattice whose moves are short and nearly orthogonal, as far as the
+    allowance goes.
 
     Length is the weighted sum of squares. The cost grows with the cube of the number of moves.
     """
@@ -89,7 +106,12 @@ def reduced_basis(basis: Any, weights: Floats) -> Any:
     moves = basis[:, cells].toarray()
     moves = np.ascontiguousarray(moves[np.argsort(moves**2.0 @ weights[cells], kind="stable")])
     for _ in range(20):  # Each call starts afresh from the whole numbers, which clears rounding.
-        if not reduce_basis(moves, weights[cells], 1000 + 100 * len(moves)):
+        most_work = int(allowance.left / costs.REDUCED_ENTRY)
+        if most_work < len(moves) * moves.size:
+            break
+        exchanges, work = reduce_basis(moves, weights[cells], 1000 + 100 * len(moves), most_work)
+        allowance.left -= work * costs.REDUCED_ENTRY
+        if not exchanges:
             break
     rows, cols = np.nonzero(moves)
     return csr_array((moves[rows, cols], (rows, cells[cols])), shape=basis.shape)
@@ -111,18 +133,26 @@ def _subtables(design: Design, basis: Any) -> Iterator[Ints]:
         yield inside
 
 
-def _cut_down(basis: Any, inside: Ints) -> Any | None:
-    """A basis of the moves that also keep one subtable's sum. None if it might overflow."""
+def _cut_down(basis: Any, inside: Ints, allowance: Allowance) -> Any | None:
+    """A basis of the moves that also keep one subtable's sum. None if it might overflow, or is
+    beyond the allowance."""
     from scipy.sparse import csr_array
 
     change = basis @ inside
-    if not change.any():
+    changed, kept = np.flatnonzero(change), np.flatnonzero(change == 0)
+    allowance.left -= costs.cutting_down(len(inside), basis.nnz, len(changed))
+    if allowance.left < 0:
+        return None
+    if not len(changed):
         return basis
-    new, old, times = np.array(_kernel_of(change), dtype=object).reshape(-1, 3).T
+    new, old, times = np.array(_kernel_of(change[changed]), dtype=object).reshape(-1, 3).T
     if np.abs(times).max(initial=0) > 2**36:
         return None
-    places, shape = (new.astype(np.int64), old.astype(np.int64)), (len(change) - 1, len(change))
-    fewer = csr_array(csr_array((times.astype(np.int64), places), shape=shape) @ basis)
+    # The last of the changed moves is used up, and the others keep their order.
+    new = np.append(changed[new.astype(np.int64)], kept - (kept > changed[-1]))
+    old = np.append(changed[old.astype(np.int64)], kept)
+    times = np.append(times.astype(np.int64), np.ones_like(kept))
+    fewer = csr_array(csr_array((times, (new, old)), shape=(len(change) - 1, len(change))) @ basis)
     fewer.eliminate_zeros()
     return fewer
 

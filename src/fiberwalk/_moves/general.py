@@ -4,6 +4,7 @@ Random combinations of a lattice basis can reach every table (Hara, Aoki and Tak
 fit. The work is done by lists of short moves, which give every cell its share of the steps.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,7 +13,13 @@ import numpy as np
 from fiberwalk._basis import four_ti_two
 from fiberwalk._costs import chains as costs
 from fiberwalk._fit.fiber import Fiber
-from fiberwalk._model.lattice import echelon_basis, reduced_basis, small_basis
+from fiberwalk._model.lattice import (
+    Allowance,
+    NoBasisError,
+    echelon_basis,
+    reduced_basis,
+    small_basis,
+)
 from fiberwalk._moves import short
 from fiberwalk._moves.carries import carries, leading_cells
 from fiberwalk._moves.recipes import Proposal, Recipe, listed, mixture, slots
@@ -105,17 +112,20 @@ class _Basis:
     echelon: Any | None
     order: Ints
     weights: Floats
+    # What is left for other bases.
+    allowance: Allowance
 
     @classmethod
     def of(cls, fiber: Fiber) -> "_Basis":
         fitted, cells = fiber.fit.expected.ravel(), np.flatnonzero(fiber.fit.free)
         # Fits that differ only by rounding keep the order of their cells.
         order = cells[np.argsort(fitted[cells].astype(np.float32), kind="stable")]
-        echelon, weights = echelon_basis(fiber.design, order), short.cell_weights(fitted)
-        moves = small_basis(fiber.design, order) if echelon is None else echelon
+        weights, allowance = short.cell_weights(fitted), Allowance()
+        echelon = echelon_basis(fiber.design, order, allowance)
+        moves = small_basis(fiber.design, order, allowance) if echelon is None else echelon
         if moves.shape[0] <= _MOST_REDUCED:
-            moves = reduced_basis(moves, weights)
-        return cls(moves, echelon, order, weights)
+            moves = reduced_basis(moves, weights, allowance)
+        return cls(moves, echelon, order, weights, allowance)
 
 
 def _lattice_parts(fiber: Fiber, basis: _Basis) -> list[_Part]:
@@ -172,9 +182,12 @@ def _for_variety(fiber: Fiber, basis: _Basis, swaps: Any) -> list[_Part]:
 def _other_bases(fiber: Fiber, basis: _Basis) -> Any:
     """Where many subtables overlap, all moves are long, and those of one basis crowd through the
     same cells. Bases that are built in other orders crowd through others."""
-    rng = np.random.default_rng(0)
-    bases = (small_basis(fiber.design, rng.permutation(basis.order)) for _ in range(3))
-    return short.stacked(*(reduced_basis(moves, basis.weights) for moves in bases))
+    rng, bases = np.random.default_rng(0), []
+    with suppress(NoBasisError):
+        for _ in range(3):
+            moves = small_basis(fiber.design, rng.permutation(basis.order), basis.allowance)
+            bases.append(reduced_basis(moves, basis.weights, basis.allowance))
+    return short.stacked(*bases) if bases else basis.moves
 
 
 def _empty_share(fiber: Fiber) -> float:

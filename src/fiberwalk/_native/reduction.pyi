@@ -1,6 +1,8 @@
 from fiberwalk._types import Floats, Ints
 
-def reduce_basis(moves: Ints, weights: Floats, most_exchanges: int) -> int: ...
+def reduce_basis(
+    moves: Ints, weights: Floats, most_exchanges: int, most_work: int
+) -> tuple[int, int]: ...
 def shorten(
     moves: tuple[Ints, ...],
     kept: tuple[Ints, ...],
