@@ -19,7 +19,8 @@ enum { FW_BACKGROUND, FW_MARKED, FW_COUNTED };
 /* `fiberwalk._moves.items.Layout` describes the fields that are constant. */
 typedef struct {
     int32_t height, width, listed, background, levels;
-    const uint16_t *level;
+    /* Where all items are listed as one level, `sum_level` has the levels that they really have. */
+    const uint16_t *level, *sum_level;
     const uint8_t *in_background;
     const int32_t *choice_start, *choices, *owner_start, *owners;
     const int32_t *counted_col, *counted_level, *source_start, *sources, *source_slots;
@@ -36,6 +37,10 @@ typedef struct {
 
 static inline int32_t fw_level(const fw_items *s, int32_t row, int32_t col) {
     return s->level[row * s->width + col];
+}
+
+static inline int32_t fw_sum_level(const fw_items *s, int32_t row, int32_t col) {
+    return s->sum_level[row * s->width + col];
 }
 
 /* One bit for each cell, which stays in the cache where the levels would not. */

@@ -14,6 +14,7 @@
  *             In a mixed trade, which is for counted items, those two may be of any listed level.
  *   regroup   Any items at all, with their columns shuffled, if the sums hold. Two tables of a
  *             fiber differ by one such move, so these alone connect every fiber.
+ *   relay     A long run of displacements that may break the sums on the way: `item_relay.h`.
  *
  * Each is a Metropolis-Hastings step that is reversible for the fiber's law. `item_steps.h` takes
  * them in turn.
@@ -40,6 +41,7 @@ enum {
     FW_COUNTED_TRADES,
     FW_MIXED_TRADES,
     FW_REGROUPS,
+    FW_RELAYS,
     FW_PHASES
 };
 
@@ -48,8 +50,23 @@ typedef struct {
     int32_t item, row, col, new_row;
 } fw_part;
 
+/* `fiberwalk._moves.relays.Relays` describes the fields that are constant. */
+typedef struct {
+    int32_t levels, code_shift, longest, fixes_levels;
+    const int32_t *crossing_start, *crossings, *code_start, *blind;
+    const uint64_t *codes;
+    /* Line k has the items `seated` from line_start[k] on, and the levels follow the lines. Each
+     * item has a level, a seat in its row and a berth in its level, and may have been moved in this
+     * relay. Other moves do not keep these up. */
+    int32_t *line_start, *seated, *level, *seat, *is_moved, *berth;
+    int is_seated;
+    /* Of all the relays so far. */
+    int64_t hops;
+} fw_relays;
+
 typedef struct {
     fw_items items;
+    fw_relays relays;
     /* The steps of each phase in a round, the phase of the next step, and the steps done in it. */
     const int32_t *round;
     int32_t phase, done;

@@ -4,10 +4,10 @@
 
 #include "item_moves.h"
 
-/* Adds to the excess of each subtable of a cell, and returns the change in their sum of squares. */
-static int64_t fw_add_excess(fw_mover *m, int32_t row, int32_t col, int32_t sign) {
+/* Adds to the excess of each subtable of a level, and returns the change in their sum of squares. */
+static int64_t fw_add_excess(fw_mover *m, int32_t level, int32_t sign) {
     const fw_items *s = &m->items;
-    int32_t level = fw_level(s, row, col), k;
+    int32_t k;
     int64_t squares = 0;
     for (k = s->owner_start[level]; k < s->owner_start[level + 1]; k++) {
         squares += 2 * sign * m->excess[s->owners[k]] + 1;
@@ -17,17 +17,19 @@ static int64_t fw_add_excess(fw_mover *m, int32_t row, int32_t col, int32_t sign
 }
 
 static int fw_keeps_sums(fw_mover *m, int32_t size) {
+    const fw_items *s = &m->items;
+    const fw_part *parts = m->parts;
     int64_t squares = 0;
     int32_t k;
     for (k = 0; k < size; k++)
-        if (fw_level(&m->items, m->parts[k].new_row, m->parts[k].col) == FW_FIXED) return 0;
+        if (fw_sum_level(s, parts[k].new_row, parts[k].col) == FW_FIXED) return 0;
     for (k = 0; k < size; k++) {
-        squares += fw_add_excess(m, m->parts[k].new_row, m->parts[k].col, 1);
-        squares += fw_add_excess(m, m->parts[k].row, m->parts[k].col, -1);
+        squares += fw_add_excess(m, fw_sum_level(s, parts[k].new_row, parts[k].col), 1);
+        squares += fw_add_excess(m, fw_sum_level(s, parts[k].row, parts[k].col), -1);
     }
     for (k = 0; squares && k < size; k++) {
-        fw_add_excess(m, m->parts[k].new_row, m->parts[k].col, -1);
-        fw_add_excess(m, m->parts[k].row, m->parts[k].col, 1);
+        fw_add_excess(m, fw_sum_level(s, parts[k].new_row, parts[k].col), -1);
+        fw_add_excess(m, fw_sum_level(s, parts[k].row, parts[k].col), 1);
     }
     return !squares;
 }
@@ -83,6 +85,7 @@ static int32_t fw_propose_regroup(fw_mover *m, fw_rng *rng) {
 static void fw_commit_regroup(fw_mover *m, fw_rng *rng) {
     fw_items *s = &m->items;
     int32_t k, highest, below = s->listed;
+    m->relays.is_seated = 0;
     fw_move_counted(m, m->size, 1);
     for (;; below = highest) {
         for (highest = -1, k = 0; k < m->size; k++)

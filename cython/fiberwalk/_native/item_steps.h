@@ -4,14 +4,15 @@
  * A step comes in two halves. `fw_propose` draws a change and applies the Metropolis-Hastings rule,
  * leaving the items as they were. `fw_commit` makes the change. So a chain for that law times any
  * weight w goes between the two: it commits with chance min(1, w(new) / w(old)), and has no
- * factorials to allow for. A weight of the form exp(sum of tilt * count) is built in.
+ * factorials to allow for. A weight of the form exp(sum of tilt * count) is built in. A relay
+ * changes too much at once for that, and only `fw_walk` takes it.
  */
 #ifndef FIBERWALK_ITEM_STEPS_H
 #define FIBERWALK_ITEM_STEPS_H
 
 #include <math.h>
 
-#include "item_regroup.h"
+#include "item_relay.h"
 
 /* Whether the parts change the table, but for a chance of 2^-64 or so. It is only for counting. */
 static inline int fw_changes_table(const fw_mover *m) {
@@ -179,6 +180,11 @@ static inline int64_t fw_walk(fw_mover *m, fw_rng *rng, int32_t steps) {
         } else if (m->phase == FW_COUNTED_TRADES && !m->tilts) {
             changes += fw_trade_counted(s, rng, count);
             m->done += count;
+        } else if (m->phase == FW_RELAYS) {
+            count = 1;
+            fw_relay(m, rng);
+            changes += fw_changes_table(m);
+            m->done++;
         } else {
             count = 1;
             if (fw_propose(m, rng)) {

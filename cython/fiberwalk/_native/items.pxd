@@ -1,5 +1,5 @@
 cimport cython
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint64_t
 
 from fiberwalk._native.common cimport fw_rng
 from fiberwalk._native.moves cimport Moves
@@ -12,6 +12,7 @@ cdef extern from "item_steps.h" nogil:
     ctypedef struct fw_items:
         int32_t height, width, listed, background, levels
         const uint16_t* level
+        const uint16_t* sum_level
         const uint8_t* in_background
         const int32_t* choice_start
         const int32_t* choices
@@ -34,8 +35,25 @@ cdef extern from "item_steps.h" nogil:
     ctypedef struct fw_part:
         int32_t item, row, col, new_row
 
+    ctypedef struct fw_relays:
+        int32_t levels, code_shift, longest, fixes_levels
+        const int32_t* crossing_start
+        const int32_t* crossings
+        const int32_t* code_start
+        const int32_t* blind
+        const uint64_t* codes
+        int32_t* line_start
+        int32_t* level
+        int32_t* seated
+        int32_t* seat
+        int32_t* is_moved
+        int32_t* berth
+        bint is_seated
+        int64_t hops
+
     ctypedef struct fw_mover:
         fw_items items
+        fw_relays relays
         const int32_t* round
         fw_part* parts
         int32_t* excess
@@ -58,5 +76,6 @@ cdef class ItemMoves(Moves):
     cdef list arrays
 
     cdef void* hold(self, object array, str dtype) except NULL
+    cdef hold_relays(self, object layout)
     cdef void load(self, fw_rng* rng, const int64_t* table) noexcept nogil
     cdef void commit(self, fw_rng* rng) noexcept nogil

@@ -12,7 +12,7 @@ take them, and a move cannot be multiplied or reversed. `tempered.pyx` has an ex
 """
 
 cimport cython
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint64_t
 
 from fiberwalk._native.chains cimport Chain
 from fiberwalk._native.common cimport fw_rng, fw_stopped, load_rng, store_rng
@@ -37,8 +37,8 @@ cdef class ItemMoves(Moves):
         self.arrays = []
         items.height, items.width = layout.level.shape
         items.listed, items.background = layout.listed, layout.background
-        items.levels = len(layout.owner_start) - 1
-        items.level = <uint16_t*>self.hold(layout.level, "u2")
+        items.levels = len(layout.source_start) - 1
+        items.level = items.sum_level = <uint16_t*>self.hold(layout.level, "u2")
         items.in_background = <uint8_t*>self.hold(layout.in_background, "u1")
         items.choice_start = <int32_t*>self.hold(layout.choice_start, "i4")
         items.choices = <int32_t*>self.hold(layout.choices, "i4")
@@ -65,7 +65,25 @@ cdef class ItemMoves(Moves):
         if layout.tilts is not None:
             self.mover.tilts = <double*>self.hold(layout.tilts, "f8")
             self.mover.aims = <double*>self.hold(layout.aims, "f8")
+        if layout.relays is not None:
+            self.hold_relays(layout.relays)
         self.capacity = min(4 * items.listed + 2, items.height * items.width)
+
+    cdef hold_relays(self, object layout):
+        cdef fw_relays* relays = &self.mover.relays
+        cdef Py_ssize_t listed = self.mover.items.listed
+        self.mover.items.sum_level = <uint16_t*>self.hold(layout.level, "u2")
+        relays.levels, relays.code_shift = len(layout.codes), layout.code_shift
+        relays.longest, relays.fixes_levels = layout.longest, layout.fixes_levels
+        relays.crossing_start = <int32_t*>self.hold(layout.crossing_start, "i4")
+        relays.crossings = <int32_t*>self.hold(layout.crossings, "i4")
+        relays.code_start = <int32_t*>self.hold(layout.code_start, "i4")
+        relays.blind = <int32_t*>self.hold(layout.blind, "i4")
+        relays.codes = <uint64_t*>self.hold(layout.codes, "u8")
+        relays.line_start = <int32_t*>self.hold(sum(layout.level.shape) + relays.levels + 1, "i4")
+        relays.seated = <int32_t*>self.hold(7 * listed, "i4")
+        relays.level, relays.seat = relays.seated + 3 * listed, relays.seated + 4 * listed
+        relays.is_moved, relays.berth = relays.seated + 5 * listed, relays.seated + 6 * listed
 
     cdef void* hold(self, object array, str dtype) except NULL:
         """The address of an array, or of so many zeros, which lives as long as this does."""
@@ -76,6 +94,7 @@ cdef class ItemMoves(Moves):
 
     cdef void load(self, fw_rng* rng, const int64_t* table) noexcept nogil:
         fw_load(&self.mover.items, rng, table, self.scratch)
+        self.mover.relays.is_seated = False
 
     cdef Py_ssize_t draw(self, fw_rng* rng, int64_t* cells, int64_t* values) noexcept nogil:
         cdef Py_ssize_t k, size = 0, width = self.mover.items.width
@@ -121,11 +140,16 @@ cdef class ItemChain(Chain):
         for k in range(items.listed):
             self.shown[k] = items.row[k] * items.width + items.col[k]
 
+    @property
+    def hops(self):
+        return self.mover.relays.hops
+
     cdef void move_items(self, int64_t steps, const int64_t* stop) noexcept nogil:
         cdef fw_rng rng = load_rng(self.state)
+        cdef int64_t stretch = 1 if self.mover.relays.longest else STRETCH
         while steps > 0 and not fw_stopped(stop):
-            self.accepted += fw_walk(self.mover, &rng, min(steps, <int64_t>STRETCH))
-            steps -= STRETCH
+            self.accepted += fw_walk(self.mover, &rng, min(steps, stretch))
+            steps -= stretch
         store_rng(rng, self.state)
 
     cdef void walk(self, int64_t steps, Scorer watcher, const int64_t* stop) noexcept nogil:

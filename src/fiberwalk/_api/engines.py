@@ -9,8 +9,13 @@ from fiberwalk._exact.enumeration import Enumeration
 from fiberwalk._exact.network import NetworkSum
 from fiberwalk._exact.small import SmallSum
 from fiberwalk._limits import OutOfReachError
-from fiberwalk._sampler.engines import CollapsedChain, DirectDraws, MetropolisChain, SamplingEngine
-from fiberwalk._sampler.items import ItemChain
+from fiberwalk._sampler.engines import (
+    CollapsedChain,
+    DirectDraws,
+    ItemChain,
+    MetropolisChain,
+    SamplingEngine,
+)
 from fiberwalk._sampler.runs import Sampler
 from fiberwalk._tail.engine import TailEstimator
 from fiberwalk.messages import Message, Option, Setting

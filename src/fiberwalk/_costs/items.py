@@ -13,8 +13,13 @@ TEMPERED = 20
 # Putting one item into the table, and adding its term to a sum over cells.
 READING = 4
 
+# The hops of relays that about renew a table.
+HOPS_FOR_AN_ITEM = 4
+
 # Independent draws need no pilot run and leave no doubt, so items must be this much cheaper.
 GAIN_OVER_DIRECT = 3
+# Where relays are needed, the heat bath has only general moves, and is this much slower.
+GENERAL_MOVES = 4
 # A smaller core is cheap to walk cell by cell, and is where the rarer kinds of move matter most.
 FEWEST_CELLS = 150
 # Tilted and tempered chains on cells have moves that are made for their laws. They give way to
@@ -33,6 +38,10 @@ def cycle_length(categories: int) -> float:
 
 def reversal(categories: int) -> float:
     return 30 * cycle_length(categories)
+
+
+def relay(hops: float) -> float:
+    return 60 + 25 * hops
 
 
 def renewal_by_cells(dof: int, cells: int, items: int) -> float:

@@ -16,10 +16,9 @@ from fiberwalk._fit.core import CoreFit
 from fiberwalk._fit.fiber import Fiber
 from fiberwalk._limits import OutOfReachError
 from fiberwalk._model.family import Symmetric
+from fiberwalk._moves.relays import FIXED, Relays
 from fiberwalk._types import Floats, Ints, Mask
 
-# The level of a cell that is the same in every table.
-FIXED = 0xFFFF
 _MOST_LEVELS = 5000
 _MOST_LISTED, _MOST_IN_BUCKETS = 2**24, 2**27
 # Levels trade items through the background, so it must have this share of the free cells.
@@ -39,6 +38,7 @@ class Round(NamedTuple):
     counted_trades: int = 0
     mixed_trades: int = 0
     regroups: int = 0
+    relays: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +75,8 @@ class Layout:
     # of aiming at its cells.
     tilts: Floats | None = None
     aims: Floats | None = None
+    # With these, all items are listed as the background, and the subtables go by their levels.
+    relays: Relays | None = None
 
     @property
     def steps(self) -> int:
@@ -89,6 +91,7 @@ class Layout:
         total: float = steps.swaps * costs.SWAP + (loops + steps.aimed_swaps) * costs.LOOP
         total += trades * costs.TRADE + steps.regroups * costs.REGROUP
         total += steps.reversals * costs.reversal(len(self.level))
+        total += 0 if self.relays is None else steps.relays * costs.relay(self.relays.length)
         total += 0 if self.tilts is None else self.steps * costs.TILT
         return total * costs.cache_penalty(self.level.size)
 
@@ -100,6 +103,8 @@ class Layout:
     def description(self) -> str:
         if self.round.reversals:
             return "moves of items: reversed cycles"
+        if self.round.relays:
+            return "moves of items: relays and regroupings"
         trades = self.round.marked_trades or self.round.counted_trades
         return f"moves of items: swaps, loops{', trades' if trades else ''} and regroupings"
 
@@ -134,7 +139,7 @@ def item_layout(fiber: Fiber) -> Layout:
     level = np.where(fiber.fit.free, renumber[design.level], np.uint16(FIXED))
     kinds = level == background, level < background, (level > background) & (level != FIXED)
     columns = np.broadcast_to(np.arange(width, dtype=np.int32), level.shape)
-    owners = [design.subtables[v] for v in order.tolist()]
+    owner_start, owners = _owners(fiber, order)
 
     rows, cols = np.nonzero(kinds[2])
     counted_col, slots = np.full(height, -1), np.zeros(height, dtype=np.int64)
@@ -152,8 +157,8 @@ def item_layout(fiber: Fiber) -> Layout:
         choice_start=_starts(np.concatenate([cells.sum(axis=1) for cells in kinds[:2]])),
         choices=np.concatenate([columns[cells] for cells in kinds[:2]]),
         subtables=len(design.names),
-        owner_start=_starts([len(subtables) for subtables in owners]),
-        owners=np.array([q for subtables in owners for q in subtables], dtype=np.int64),
+        owner_start=owner_start,
+        owners=owners,
         counted_col=counted_col,
         counted_level=level[np.arange(height), counted_col],
         source_start=_starts(np.bincount(level[rows, cols], slots[rows], len(order))),
@@ -177,12 +182,62 @@ def sparse_layout(fiber: Fiber) -> Layout | None:
 
 def _mirrored_layout(fiber: Fiber) -> Layout:
     """Reversed cycles keep the sum of every pair, so they need know of no level but one."""
-    plain = replace(
-        fiber.design, level=np.zeros_like(fiber.design.level), subtables=((),), names=()
-    )
-    layout = item_layout(replace(fiber, design=replace(plain, zero_level=-1), family=None))
+    layout = _as_one_level(fiber)
     reversals = 4 + int(layout.listed / costs.cycle_length(len(fiber.core)))
     return replace(layout, round=Round(reversals=reversals))
+
+
+def needs_relays(fiber: Fiber) -> bool:
+    """Whether the other moves lack a background, or would seldom change the sums of levels."""
+    if isinstance(fiber.family, Symmetric):
+        return False
+    cells = np.bincount(fiber.design.level[fiber.fit.free])
+    # In a band, the largest level has many of the free cells but few swaps stay inside it.
+    is_thin = np.count_nonzero(cells) > 2 and cells.max() < _LEAST_BACKGROUND * fiber.core.size
+    return bool(is_thin or not _has_background(cells) or not fiber.design.fixes_each_level())
+
+
+def _has_background(cells: Ints) -> bool:
+    """Given the free cells of each level."""
+    is_large = cells.max() >= _LEAST_BACKGROUND * cells.sum()
+    return bool(is_large and np.count_nonzero(cells) <= _MOST_LEVELS)
+
+
+def relay_layout(fiber: Fiber) -> Layout:
+    """For any model. Raises OutOfReachError if the items or the levels are too many to list."""
+    layout, relays = _as_one_level(fiber), Relays.of(fiber)
+    owner_start, owners = _owners(fiber, relays.order)
+    subtables = len(fiber.design.names)
+    layout = replace(layout, subtables=subtables, owner_start=owner_start, owners=owners)
+    return with_relays(layout, relays)
+
+
+def regrouping_layout(fiber: Fiber) -> Layout:
+    """With whatever moves the levels allow, for a model under which relays do not go everywhere."""
+    try:
+        return item_layout(fiber)
+    except OutOfReachError:
+        layout = relay_layout(fiber)
+        return replace(layout, round=Round(regroups=2 * layout.listed))
+
+
+def with_relays(layout: Layout, relays: Relays) -> Layout:
+    """And with a round that suits their length."""
+    count = ceil(costs.HOPS_FOR_AN_ITEM * layout.listed / relays.length)
+    return replace(layout, round=Round(regroups=4 + count // 8, relays=count), relays=relays)
+
+
+def _as_one_level(fiber: Fiber) -> Layout:
+    level = np.zeros_like(fiber.design.level)
+    plain = replace(fiber.design, level=level, subtables=((),), names=(), zero_level=-1)
+    return item_layout(replace(fiber, design=plain, family=None))
+
+
+def _owners(fiber: Fiber, levels: Ints) -> tuple[Ints, Ints]:
+    """Where each level's list of subtables starts, and those lists."""
+    owners = [fiber.design.subtables[v] for v in levels.tolist()]
+    flat = np.array([q for subtables in owners for q in subtables], dtype=np.int64)
+    return _starts([len(subtables) for subtables in owners]), flat
 
 
 def on_whole_table(fiber: Fiber) -> Fiber:
@@ -209,7 +264,7 @@ def _sorted_levels(fiber: Fiber) -> _Levels:
     level = design.level[free]
     cells = np.bincount(level)
     background, present = int(cells.argmax()), np.flatnonzero(cells)
-    if cells[background] < _LEAST_BACKGROUND * len(level) or len(present) > _MOST_LEVELS:
+    if not _has_background(cells):
         raise OutOfReachError("no level has enough of its cells")
     # Where subtables overlap, a level's items vary from table to table. So go by the fit.
     items = np.bincount(level, fiber.fit.expected[free])

@@ -3,7 +3,9 @@
 import numpy as np
 
 from fiberwalk._fit.fiber import Fiber
-from fiberwalk._moves.items import sparse_layout
+from fiberwalk._limits import OutOfReachError
+from fiberwalk._model.lattice import NoBasisError
+from fiberwalk._moves.items import on_whole_table, relay_layout, sparse_layout
 from fiberwalk._moves.proposals import table_proposal
 from fiberwalk._native.chains import Chain, HeatBath
 from fiberwalk._native.items import ItemChain, ItemMoves
@@ -17,12 +19,20 @@ def nearby_tables(fiber: Fiber, count: int) -> Ints:
     """Some tables of the fiber, always the same ones. They follow no particular law."""
     tables = np.repeat(fiber.table[None], count, axis=0)
     if fiber.dof:
-        layout, table = sparse_layout(fiber), fiber.table.flatten()
-        chain: Chain
-        if layout is None:
-            moves, thin = table_proposal(fiber).recipe.make(), min(4 * fiber.dof, 2000)
-            chain = HeatBath(table, moves, fixed_stream(), thin)
-        else:
-            chain = ItemChain(table, ItemMoves(layout), fixed_stream(), layout.steps)
+        chain = _some_chain(fiber)
         chain.run(Keeper(tables.reshape(count, -1)), np.empty(count), Control().stop)
     return tables
+
+
+def _some_chain(fiber: Fiber) -> Chain:
+    layout, table = sparse_layout(fiber), fiber.table.flatten()
+    if layout is None:
+        try:
+            moves = table_proposal(fiber).recipe.make()
+            return HeatBath(table, moves, fixed_stream(), min(4 * fiber.dof, 2000))
+        except NoBasisError as error:
+            try:
+                layout = relay_layout(on_whole_table(fiber))
+            except OutOfReachError:
+                raise error from None
+    return ItemChain(table, ItemMoves(layout), fixed_stream(), layout.steps)

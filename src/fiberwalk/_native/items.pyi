@@ -10,3 +10,5 @@ class ItemMoves(Moves):
 
 class ItemChain(Chain):
     item_cells: NDArray[np.int32]
+    @property
+    def hops(self) -> int: ...

@@ -18,7 +18,7 @@ from fiberwalk._run.streams import CHAINS, PILOT, REFINEMENT, branch, stream
 from fiberwalk._sampler.direct import Refinement
 from fiberwalk._sampler.pilot import Pace, Watch, find_pace
 from fiberwalk._sampler.rare import RareCells
-from fiberwalk._types import Floats, Ints, Words
+from fiberwalk._types import Floats, Ints, Mask, Words
 from fiberwalk.messages import Message, Option, Setting
 
 # Cells that the pilot run follows, beside the core's.
@@ -125,60 +125,58 @@ def tuned(sampler: ChainSampler, job: Job) -> ChainSampler:
     watch = Watch.of_cells(state.table, expected, listing, rare, proposal.movable is not None)
     chain = sampler.open(state)
     pace = find_pace(chain, watch, spacing, sampler.step_cost, control, budgets.PILOT_ROUND)
+    doubts = doubts_of_cells(proposal.movable, job, pace, rare, listing(state.table))
+    sampler = replace(sampler, pace=pace, warnings=proposal.warnings + doubts)
+    return paced(sampler, job, _thinning(sampler, pace, job), bool(doubts))
+
+
+def paced(sampler: ChainSampler, job: Job, thin: int, in_doubt: bool) -> ChainSampler:
+    """Fill in the pilot run's burn-in and this thinning, where the caller has chosen none.
+
+    After a pilot run that failed, a run of the usual length would end in the same warning as a
+    short one. So it is kept short, unless the caller has asked for more.
+    """
+    options, pace = job.options, sampler.pace
+    assert pace is not None
+    burn_in, asked = pace.burn_in, (options.thin, options.precision, options.relative_precision)
+    if (in_doubt or not pace.settled) and all(option is None for option in asked):
+        tables = (job.reader.needs_independence and options.n_samples) or budgets.FEWEST_SAMPLES
+        thin = min(thin, _steps_for(budgets.SAMPLING / tables, sampler))
+        burn_in = min(burn_in, _steps_for(budgets.FAILED_BURN_IN / options.chains, sampler))
     return replace(
         sampler,
-        burn_in=_burn_in(sampler, pace, job) if burn_in is None else burn_in,
-        thin=_thinning(sampler, pace, job) if thin is None else thin,
-        pace=pace,
-        warnings=proposal.warnings + _doubts(proposal, job, pace, rare, listing(state.table)),
+        burn_in=burn_in if options.burn_in is None else options.burn_in,
+        thin=thin if options.thin is None else options.thin,
     )
-
-
-def _burn_in(sampler: ChainSampler, pace: Pace, job: Job) -> int:
-    if _gives_up(pace, job):
-        return min(pace.burn_in, _steps_for(budgets.FAILED_BURN_IN / job.options.chains, sampler))
-    return pace.burn_in
 
 
 def _thinning(sampler: ChainSampler, pace: Pace, job: Job) -> int:
-    tables = budgets.FEWEST_SAMPLES
     if job.reader.needs_independence:
-        thin, tables = pace.independent, job.options.n_samples or tables
-    else:
-        thin = max(pace.typical // 2, pace.slowest // 4)
-        if sampler.refinement is not None:  # Steps are worth taking while refining costs more.
-            affordable = _steps_for(sampler.refinement.cost(Term.PEARSON), sampler)
-            thin = max(thin, min(affordable, 2 * pace.slowest))
-    return (
-        min(thin, _steps_for(budgets.SAMPLING / tables, sampler)) if _gives_up(pace, job) else thin
-    )
-
-
-def _gives_up(pace: Pace, job: Job) -> bool:
-    """After a pilot run that failed, a run of the usual length would end in the same warning as a
-    short one. So it is kept short, unless the caller has asked for more."""
-    options = job.options
-    asked = options.thin, options.precision, options.relative_precision
-    return not pace.settled and all(option is None for option in asked)
+        return pace.independent
+    thin = max(pace.typical // 2, pace.slowest // 4)
+    if sampler.refinement is not None:  # Steps are worth taking while refining costs more.
+        affordable = _steps_for(sampler.refinement.cost(Term.PEARSON), sampler)
+        thin = max(thin, min(affordable, 2 * pace.slowest))
+    return thin
 
 
 def _steps_for(budget: float, sampler: ChainSampler) -> int:
     return max(int(budget / sampler.step_cost), 1)
 
 
-def _doubts(
-    proposal: Proposal, job: Job, pace: Pace, rare: RareCells, last: Floats
+def doubts_of_cells(
+    movable: Mask | None, job: Job, pace: Pace, rare: RareCells, last: Floats
 ) -> tuple[str, ...]:
     """A warning if moves that are not a Markov basis left cells unchanged that should vary.
 
     `last` begins with the core on which the pilot run ended.
     """
-    if proposal.movable is None:
+    if movable is None:
         return ()
     cores = CoreList.of(job.fiber, job.control)
     if cores is None:
         means = job.fiber.fit.expected.ravel()
-        varies = proposal.movable.ravel() & (means >= _SHOULD_VARY)
+        varies = movable.ravel() & (means >= _SHOULD_VARY)
         remedy = Message(
             "Raise ", Option("thin"), " a hundredfold, and see whether the p-value holds."
         )

@@ -1,10 +1,14 @@
 """The engines that sample. Each says how to make its sampler, and all then run in one way."""
 
 from fiberwalk._costs import budgets, chains
+from fiberwalk._costs import items as item_costs
 from fiberwalk._engine import ChainReport, Engine, Job, Outcome
 from fiberwalk._exact.cores import has_one_core, has_one_table
+from fiberwalk._limits import OutOfReachError
+from fiberwalk._model.lattice import NoBasisError
 from fiberwalk._sampler.chain import ChainSampler, collapsed_sampler, metropolis_sampler, tuned
 from fiberwalk._sampler.direct import DirectSampler, direct_sampler, fixed_core_sampler
+from fiberwalk._sampler.items import item_sampler, sampler_without_basis
 from fiberwalk._sampler.mixing import mixing_warnings
 from fiberwalk._sampler.runs import Sampler, sampled_estimate, shortfall_warnings
 
@@ -41,6 +45,25 @@ class DirectDraws(SamplingEngine):
         return direct_sampler(job.fiber, budget, job.control)
 
 
+class ItemChain(SamplingEngine):
+    """It is listed twice: before direct draws for the jobs on which it is far cheaper than they
+    would be, and after them for the rest."""
+
+    method = "collapsed"
+
+    def __init__(self, before_direct: bool) -> None:
+        self.before_direct = before_direct
+
+    def suits(self, job: Job) -> bool:
+        fiber = job.fiber
+        if fiber.is_always_drawn and not job.by_name:
+            return False
+        return fiber.fit.dof > 0 and fiber.core.size >= item_costs.FEWEST_CELLS
+
+    def sampler(self, job: Job) -> ChainSampler:
+        return item_sampler(job, self.before_direct)
+
+
 class CollapsedChain(SamplingEngine):
     """A heat bath on the core, each of whose kept cores is refined exactly."""
 
@@ -49,7 +72,13 @@ class CollapsedChain(SamplingEngine):
     def sampler(self, job: Job) -> Sampler | None:
         if has_one_core(job.fiber, job.control):
             return None if _is_only_table(job) else fixed_core_sampler(job.fiber, self.method)
-        return tuned(collapsed_sampler(job.fiber), job)
+        try:
+            return tuned(collapsed_sampler(job.fiber), job)
+        except NoBasisError as error:
+            try:
+                return sampler_without_basis(job)
+            except OutOfReachError:
+                raise error from None
 
 
 class MetropolisChain(SamplingEngine):

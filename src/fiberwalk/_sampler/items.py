@@ -1,10 +1,11 @@
-"""The engine for sparse cores: a chain that moves items, and then the exact refinement.
+"""The sampler for sparse cores: a chain that moves items, and then the exact refinement.
 
-It is a collapsed chain like the heat bath, and is chosen where it costs less. Its pilot run reads
-the items and a few cells, never the whole core.
+It is a collapsed chain like the heat bath, and is chosen where it costs less. On a large core its
+pilot run reads the items and a few cells, never the whole.
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -13,14 +14,24 @@ from fiberwalk._costs import items as costs
 from fiberwalk._engine import Job
 from fiberwalk._fit.fiber import Fiber
 from fiberwalk._limits import OutOfReachError
-from fiberwalk._moves.items import FIXED, Layout, item_layout, on_whole_table, sparse_layout, tilted
+from fiberwalk._moves.items import (
+    Layout,
+    item_layout,
+    needs_relays,
+    on_whole_table,
+    regrouping_layout,
+    sparse_layout,
+    tilted,
+)
 from fiberwalk._moves.proposals import Proposal, Recipe
+from fiberwalk._moves.relays import FIXED
 from fiberwalk._native import items as native
 from fiberwalk._run.streams import PILOT, stream
-from fiberwalk._sampler.chain import ChainSampler, ChainState
+from fiberwalk._sampler.chain import ChainSampler, ChainState, doubts_of_cells, paced
 from fiberwalk._sampler.direct import Refinement
-from fiberwalk._sampler.engines import SamplingEngine
 from fiberwalk._sampler.pilot import Pace, Watch, find_pace
+from fiberwalk._sampler.rare import RareCells
+from fiberwalk._sampler.relays import relays_span, tried_layout
 from fiberwalk._types import Floats, Ints
 from fiberwalk.messages import Message, Option
 
@@ -28,35 +39,53 @@ from fiberwalk.messages import Message, Option
 _WARM_UP = 16
 # Single cells that the pilot run follows.
 _MOST_WATCHED = 5000
+# Up to this size, the pilot run for a model of many levels follows every cell.
+_MOST_WATCHED_WHOLE = 100_000
 
 
-class ItemChain(SamplingEngine):
-    """It is listed twice: before direct draws for the jobs on which it is far cheaper than they
-    would be, and after them for the rest."""
+def item_sampler(job: Job, before_direct: bool) -> ChainSampler:
+    """Raises OutOfReachError if another engine would do better."""
+    fiber = job.fiber
+    if needs_relays(fiber):
+        if before_direct:
+            raise OutOfReachError("another engine may be cheaper")
+        items = int(fiber.core.sum(where=fiber.fit.free))
+        by_cells = costs.renewal_by_cells(fiber.fit.dof, fiber.core.size, items)
+        is_sparse = costs.relay(costs.HOPS_FOR_AN_ITEM * items) < costs.GENERAL_MOVES * by_cells
+        if is_sparse and relays_span(fiber, job.control):
+            return _relay_sampler(job, by_cells)
+    layout = item_layout(fiber)
+    sampler = _untuned(fiber, layout)
+    renewal = layout.cost + costs.READING * layout.listed
+    finish = _finishing_cost(sampler, job)
+    direct = draws.CORE_CELL * fiber.core.size + finish
+    is_cheap = costs.GAIN_OVER_DIRECT * (renewal + finish) < direct and not needs_relays(fiber)
+    if before_direct != is_cheap:
+        raise OutOfReachError("another engine is cheaper")
+    by_cells = costs.renewal_by_cells(fiber.fit.dof, fiber.core.size, layout.listed)
+    if renewal > by_cells:
+        raise OutOfReachError("it has more items than are worth moving singly")
+    return _tuned(sampler, layout, job, by_cells)
 
-    method = "collapsed"
 
-    def __init__(self, before_direct: bool) -> None:
-        self.before_direct = before_direct
+def sampler_without_basis(job: Job) -> ChainSampler:
+    """The last resort, which is kept however it mixes. Raises OutOfReachError if the items are too
+    many to list."""
+    if relays_span(job.fiber, job.control):
+        return _relay_sampler(job, np.inf)
+    layout = regrouping_layout(job.fiber)
+    sampler = _tuned(_untuned(job.fiber, layout), layout, job, np.inf)
+    doubt = Message(
+        "Mixing is in doubt: the model has so many subtables, in so large a table, that no moves "
+        "were found that are likely to reach all of the fiber.",
+        remedy="Use fewer subtables, or merge rare categories.",
+    )
+    return replace(sampler, warnings=(doubt,))
 
-    def suits(self, job: Job) -> bool:
-        fiber = job.fiber
-        if fiber.is_always_drawn and not job.by_name:
-            return False
-        return fiber.fit.dof > 0 and fiber.core.size >= costs.FEWEST_CELLS
 
-    def sampler(self, job: Job) -> ChainSampler:
-        fiber, layout = job.fiber, item_layout(job.fiber)
-        sampler = _untuned(fiber, layout)
-        renewal = layout.cost + costs.READING * layout.listed
-        finish = _finishing_cost(sampler, job)
-        direct = draws.CORE_CELL * fiber.core.size + finish
-        if self.before_direct != (costs.GAIN_OVER_DIRECT * (renewal + finish) < direct):
-            raise OutOfReachError("another engine is cheaper")
-        by_cells = costs.renewal_by_cells(fiber.fit.dof, fiber.core.size, layout.listed)
-        if renewal > by_cells:
-            raise OutOfReachError("it has more items than are worth moving singly")
-        return _tuned(sampler, layout, job, by_cells)
+def _relay_sampler(job: Job, by_cells: float) -> ChainSampler:
+    layout = tried_layout(job.fiber, stream(job.options.seeds, PILOT, 1), job.control)
+    return _tuned(_untuned(job.fiber, layout), layout, job, by_cells)
 
 
 def tilted_sampler(job: Job, tilts: Floats) -> ChainSampler:
@@ -77,7 +106,7 @@ def _untuned(fiber: Fiber, layout: Layout) -> ChainSampler:
     """With no burn-in, and one round between tables."""
     step_cost = layout.cost / layout.steps
     return ChainSampler(
-        method=ItemChain.method,
+        method="collapsed",
         kernel=native.ItemChain,
         proposal=Proposal(Recipe(native.ItemMoves, layout), layout.description, step_cost),
         start=fiber.core.ravel(),
@@ -101,32 +130,49 @@ def _tuned(sampler: ChainSampler, layout: Layout, job: Job, by_cells: float) -> 
     state = ChainState(sampler.start.copy(), stream(job.options.seeds, PILOT))
     chain, control = sampler.open(state), job.control
     assert isinstance(chain, native.ItemChain)
-    control.call(_WARM_UP * layout.cost, chain.advance, _WARM_UP * layout.steps, control.stop)
-    sketch = _Sketch(job.fiber, layout, chain, state.table)
-    watch = Watch(sketch.values, sketch.deviance, sketch.judged)
+    warm_up = min(_WARM_UP * layout.steps, int(budgets.PILOT_ROUND / 4 / sampler.step_cost))
+    control.call(warm_up * sampler.step_cost, chain.advance, warm_up, control.stop)
     budget = min(budgets.PILOT_ROUND, 1000 * by_cells)
-    pace = find_pace(chain, watch, layout.steps, sampler.step_cost, control, budget)
-    # What never changed should at least be near its fit, which is about its mean.
-    stuck = int((~pace.changed & (np.abs(sketch.values() - sketch.fitted) > 0.5)).sum())
-    if (stuck or not pace.settled) and budget < budgets.PILOT_ROUND:
+    is_first_try = budget < budgets.PILOT_ROUND
+    if layout.relays is not None and is_first_try:
+        budget = min(budget, budgets.PILOT_ROUND / 4)
+
+    def pace_of(watch: Watch) -> Pace:
+        return find_pace(chain, watch, layout.steps, sampler.step_cost, control, budget)
+
+    fiber = job.fiber
+    if _has_many_levels(layout) and layout.tilts is None and fiber.core.size <= _MOST_WATCHED_WHOLE:
+        rare, expected = RareCells(fiber), fiber.fit.expected.ravel()
+        pace = pace_of(Watch.of_cells(state.table, expected, _as_floats, rare, search=True))
+        doubts = doubts_of_cells(fiber.fit.free, job, pace, rare, _as_floats(state.table))
+    else:
+        sketch = _Sketch(fiber, layout, chain, state.table)
+        pace = pace_of(Watch(sketch.values, sketch.deviance, sketch.judged))
+        # What never changed should at least be near its fit, which is about its mean.
+        stuck = int((~pace.changed & (np.abs(sketch.values() - sketch.fitted) > 0.5)).sum())
+        doubts = (_doubt(stuck),) if stuck else ()
+    if (doubts or not pace.settled) and is_first_try:
         raise OutOfReachError("its items do not mix")
-    burn_in, thin = job.options.burn_in, job.options.thin
-    return replace(
-        sampler,
-        burn_in=pace.burn_in if burn_in is None else burn_in,
-        thin=_thinning(sampler, pace, job) if thin is None else thin,
-        pace=pace,
-        warnings=(_doubt(stuck),) if stuck else (),
-    )
+    sampler = replace(sampler, pace=pace, warnings=doubts)
+    return paced(sampler, job, _thinning(sampler, pace, job), bool(doubts))
+
+
+def _has_many_levels(layout: Layout) -> bool:
+    """Then a level may hold just a few counts, which move about but never reach part of it."""
+    return layout.relays is not None or len(layout.owner_start) - 1 > 2
+
+
+def _as_floats(values: Ints | Floats) -> Floats:
+    return values.astype(float)
 
 
 def _thinning(sampler: ChainSampler, pace: Pace, job: Job) -> int:
-    """A whole number of rounds, and more of them while reading a table costs more than they do."""
+    """Whole rounds if it can be, and more of them while reading a table costs more than they do."""
     if job.reader.needs_independence:
         return 8 * pace.slowest
     affordable = int(_finishing_cost(sampler, job) / sampler.step_cost)
     thin = max(pace.typical, pace.slowest // 4, min(affordable, 4 * pace.slowest))
-    return thin - thin % sampler.thin
+    return thin - thin % sampler.thin or thin
 
 
 def _doubt(stuck: int) -> Message:
@@ -141,26 +187,32 @@ class _Sketch:
     """A few linear functions of a core, which are quick to find from its items.
 
     Each row has the sum of a random score for the column of each of its items, and of another for
-    the level. Columns have the same. Then come the sums of the levels, and the single cells that
-    are well filled in the fit or were occupied at the start.
+    the level. Columns have the same. Then come the sums and the places of the levels, and the
+    single cells that are well filled in the fit or were occupied at the start.
     """
 
     def __init__(self, fiber: Fiber, layout: Layout, chain: native.ItemChain, core: Ints) -> None:
         self._chain, self._core, self._shape = chain, core, layout.level.shape
         self._expected, self._level = fiber.fit.expected.ravel(), layout.level.ravel()
+        self._levels = layout.background + 1
+        if layout.relays is not None:
+            self._level, self._levels = layout.relays.level.ravel(), len(layout.relays.order)
+        self._placed = self._levels if _has_many_levels(layout) else 0
         rows = np.flatnonzero(layout.counted_col >= 0)
         self._counted = rows * self._shape[1] + layout.counted_col[rows]
         self._row_scores, self._col_scores = (_scores(size) for size in self._shape)
-        self._levels = layout.background + 1
         self._level_scores = np.zeros(FIXED + 1)
         self._level_scores[: self._levels] = 1 + _scores(self._levels)
 
         notable = (fiber.core > 0) | (fiber.fit.expected >= 0.5)
         cells = np.flatnonzero(notable & fiber.fit.free)
         self._cells = cells[:: 1 + len(cells) // _MOST_WATCHED]
-        self.fitted = self._of_fit(fiber.fit.expected * (layout.level <= layout.background))
-        self.judged = np.ones(len(self.fitted), dtype=bool)
-        self.judged[len(self.fitted) - len(self._cells) :] = self._expected[self._cells] >= 1
+        listed = fiber.fit.expected * (layout.level <= layout.background)
+        self.fitted = self._of_fit(listed)
+        # A fixed sum of 1 may be fitted as a little less.
+        is_full = np.bincount(self._level, listed.ravel())[: self._placed] > 0.99
+        others = np.concatenate([np.tile(is_full, 3), self._expected[self._cells] >= 1])
+        self.judged = np.append(np.ones(len(self.fitted) - len(others), dtype=bool), others)
 
     def values(self) -> Floats:
         (height, width), cells = self._shape, self._chain.item_cells
@@ -172,10 +224,12 @@ class _Sketch:
             np.bincount(rows, scores, height),
             np.bincount(cols, scores, width),
             np.bincount(level, minlength=self._levels),
+            *self._places(rows, cols, level, 1.0),
         ]
         return np.concatenate([*sums, self._core[self._cells]])
 
     def _of_fit(self, listed: Floats) -> Floats:
+        all_rows, all_cols = np.indices(self._shape, dtype=np.int32).reshape(2, -1)
         scored = listed * self._level_scores[self._level].reshape(self._shape)
         sums = [
             listed @ self._col_scores,
@@ -183,8 +237,20 @@ class _Sketch:
             scored.sum(axis=1),
             scored.sum(axis=0),
             np.bincount(self._level, listed.ravel())[: self._levels],
+            *self._places(all_rows, all_cols, self._level, listed.ravel()),
         ]
         return np.concatenate([*sums, self._expected[self._cells]])
+
+    def _places(self, rows: Any, cols: Any, level: Any, counts: Floats | float) -> list[Floats]:
+        """Where the counts of each level lie: along the diagonal, and on which side.
+
+        The scale of the sides makes a tenth of a count on the wrong one a cause for doubt.
+        """
+        if not self._placed:
+            return []
+        places = (rows + cols) / sum(self._shape), 2.5 * np.sign(rows - cols)
+        sums = (np.bincount(level, counts * x, self._levels)[: self._levels] for x in places)
+        return [np.round(x, 6) for x in sums]
 
     def deviance(self) -> float:
         """Half of it, less the share of the cells that cannot change."""

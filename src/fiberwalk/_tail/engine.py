@@ -8,6 +8,7 @@ import numpy as np
 from fiberwalk._costs import tails as costs
 from fiberwalk._engine import Engine, Job, Outcome, TailReport
 from fiberwalk._limits import OutOfReachError
+from fiberwalk._model.lattice import NoBasisError
 from fiberwalk._moves.items import sparse_layout
 from fiberwalk._run.streams import TAIL, stream
 from fiberwalk._sampler.engines import sampled_outcome
@@ -89,7 +90,10 @@ def _estimate(job: Job, sampler: Sampler, plain: Outcome) -> Outcome:
     if costs.SHORTEST_ROUTE * walked_size(job.fiber, items) * costs.step(0, False) > most_cost:
         raise OutOfReachError("the table has too many cells")
     observed, tolerance = job.reader.ties()
-    ground, floor = Ground.of(job, sampler, items), float(observed[0] - tolerance[0])
+    try:
+        ground, floor = Ground.of(job, sampler, items), float(observed[0] - tolerance[0])
+    except NoBasisError:
+        raise OutOfReachError("the model has too many subtables for so large a table") from None
     with job.control.progress.bar(None, "repeats"):
         pilot = Pilot(ground, _PILOT_TABLES, stream(job.options.seeds, TAIL, 0, 0), job.control)
         route = pilot.route(floor, most_cost)

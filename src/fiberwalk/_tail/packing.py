@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fiberwalk._fit.fiber import Fiber
-from fiberwalk._moves.items import FIXED, Layout
+from fiberwalk._moves.items import Layout
+from fiberwalk._moves.relays import FIXED
 from fiberwalk._native.scorers import CellTerms, Term, sum_of_terms
 from fiberwalk._native.tempered import first_gains
 from fiberwalk._statistic.base import Reader

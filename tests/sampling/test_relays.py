@@ -1,0 +1,153 @@
+"""Relays, against a plain enumeration of the fiber and against the chain on cells."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from grids import quick_for
+from oracle import frequency_pvalue, random_problem
+from test_item_moves import ALL, BEYOND_SWAPS, LEVEL, after_some_steps, core_of, only, walk
+
+import fiberwalk as fw
+from fiberwalk._api.options import laid_on
+from fiberwalk._costs import items as costs
+from fiberwalk._fit.fiber import Fiber
+from fiberwalk._moves.items import relay_layout
+from fiberwalk._run.control import Control
+from fiberwalk._sampler.relays import relays_span
+from fiberwalk._table.table import as_table
+
+
+def distances(size):
+    return np.abs(np.subtract.outer(np.arange(size), np.arange(size)))
+
+
+def by_distance(size):
+    return fw.Subtables.from_levels(distances(size))
+
+
+def masks(count, size):
+    return fw.Subtables(np.random.default_rng(count).random((count, size, size)) < 0.4)
+
+
+def fiber_of(table, model):
+    return Fiber.of(table, laid_on(as_table(table), model))
+
+
+FIVE = np.array(
+    [[1, 1, 0, 0, 1], [0, 1, 0, 1, 0], [1, 0, 0, 1, 0], [0, 1, 1, 0, 0], [0, 0, 1, 1, 0]]
+)
+FOUR = np.array([[2, 1, 0, 1], [1, 1, 2, 0], [1, 0, 1, 2], [0, 2, 1, 1]])
+# A pair of cells has none that its gap could aim at, so under quasi-symmetry relays go nowhere.
+MIRRORED = ["quasi-symmetry", "one long cycle"]
+PROBLEMS = ALL | {
+    "distance": (FIVE, by_distance(5), None),
+    "distance and zeros": (FIVE, by_distance(5), np.eye(5, k=3)),
+    "distance, fuller": (FOUR, by_distance(4), None),
+    "three masks": (FOUR, masks(3, 4), None),
+}
+
+
+@cache
+def law(name):
+    return core_of(*PROBLEMS[name])
+
+
+@pytest.mark.parametrize(
+    "name",
+    quick_for([x for x in PROBLEMS if x not in MIRRORED], ["distance", "Type IV only"]),
+)
+def test_relays_alone_have_the_fibers_law(name):
+    fiber, *exact = law(name)
+    assert len(exact[0]) > 2
+    if name in BEYOND_SWAPS:
+        apart = np.abs(exact[0][:, None] - exact[0]).sum(axis=(2, 3))
+        assert apart[apart > 0].min() > 4
+    layout = only(relay_layout(fiber), "relays")
+    assert frequency_pvalue(walk(layout, fiber.core, 3000, 400), *exact) > LEVEL
+
+
+@pytest.mark.parametrize("name", quick_for(["distance", "three masks", *MIRRORED], ["three masks"]))
+def test_relays_and_regroupings_have_the_fibers_law(name):
+    fiber, *exact = law(name)
+    layout = relay_layout(fiber)
+    assert frequency_pvalue(walk(layout, fiber.core, 3000, 500), *exact) > LEVEL
+
+
+@pytest.mark.parametrize("name", ["distance, fuller", "overlapping masks"])
+def test_relays_that_are_undone_keep_the_law(name):
+    fiber, *exact = law(name)
+    layout = only(relay_layout(fiber), "relays")
+    hasty = replace(layout, relays=replace(layout.relays, longest=8))
+    assert frequency_pvalue(after_some_steps(hasty, *exact, 100, 4000), *exact) > LEVEL
+
+
+@pytest.mark.slow
+def test_random_problems():
+    tested = 0
+    for seed in range(120):
+        fiber, *exact = core_of(*random_problem(seed))
+        if len(exact[0]) < 3 or np.sort(exact[1])[-2] < 0.05:
+            continue
+        layout = relay_layout(fiber)
+        ends = after_some_steps(layout, *exact, 200, 1500, least_moved=0)
+        assert frequency_pvalue(ends, *exact) > LEVEL, seed
+        seen = {core.tobytes() for core in walk(layout, fiber.core, 1000, 300, seed)}
+        assert all(core.tobytes() in seen for core in exact[0][exact[1] > 0.05]), seed
+        tested += 1
+    assert tested >= 30
+
+
+def test_a_trial_tells_whether_relays_go_in_every_direction():
+    table = np.ones((12, 12), dtype=int)
+    assert relays_span(fiber_of(table, by_distance(12)), Control())
+    assert relays_span(fiber_of(table, masks(3, 12)), Control())
+    assert not relays_span(fiber_of(table, masks(20, 12)), Control())
+    assert not any(relays_span(law(name)[0], Control()) for name in MIRRORED)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", [by_distance(16), masks(4, 16)], ids=["distance", "masks"])
+def test_relays_agree_with_the_chain_on_cells(model, monkeypatch):
+    table = np.random.default_rng(5).poisson(0.15 + 3 * 0.5 ** distances(16))
+    relayed = fw.conditional_test(table, model, method="collapsed", n_samples=20_000, rng=1)
+    monkeypatch.setattr(costs, "FEWEST_CELLS", np.inf)
+    walked = fw.conditional_test(table, model, method="collapsed", n_samples=20_000, rng=2)
+    assert "relays" in relayed.moves
+    assert "items" not in walked.moves
+    assert not relayed.warnings
+    assert abs(relayed.pvalue - walked.pvalue) < 4.5 * np.hypot(relayed.stderr, walked.stderr)
+
+
+def test_an_outlier_of_a_thin_band_goes_everywhere():
+    """Turning the table over or round keeps its sums, so the outlier favours no side and no end."""
+    size = 40
+    table = np.select([distances(size) == 0, distances(size) == 1], [5, 2])
+    table[[3, 12, 27, 36], [12, 3, 36, 27]] = 1
+    tables = fw.sample(table, by_distance(size), 400, rng=1)
+    far = tables * (distances(size) == 9)
+    early = np.add.outer(np.arange(size), np.arange(size)) < size - 1
+    late = early[::-1, ::-1]
+    for lead in (
+        (far * early - far * late).sum(axis=(1, 2)),
+        (np.triu(far) - np.tril(far)).sum((1, 2)),
+    ):
+        assert lead.std() > 0.5
+        assert abs(lead.mean()) < 5 * lead.std() / 20
+    assert far.any(axis=0).sum() == 2 * (size - 9)
+
+
+def test_a_model_whose_basis_is_out_of_reach_is_still_tested(monkeypatch):
+    """By relays, even where the items are many, and with a statistic that is tried out first."""
+    table, model = np.random.default_rng(5).poisson(3, (10, 10)), by_distance(10)
+    options = {"statistic": lambda tables: (tables**2).sum(axis=(1, 2)), "n_samples": 4000}
+    walked = fw.conditional_test(table, model, **options, rng=1)
+    monkeypatch.setattr("fiberwalk._costs.chains.cutting_down", lambda *sizes: np.inf)
+    relayed = fw.conditional_test(table, model, **options, rng=2)
+    assert "relays" in relayed.moves
+    assert abs(relayed.pvalue - walked.pvalue) < 4.5 * np.hypot(relayed.stderr, walked.stderr)
+    monkeypatch.setattr("fiberwalk._costs.budgets.PILOT_ROUND", 1e7)
+    with pytest.warns(fw.MixingWarning) as caught:
+        fw.conditional_test(table, masks(30, 10), n_samples=100, rng=1)
+    assert "no moves were found" in str(caught[0].message)
