@@ -247,7 +247,7 @@ cdef class Residuals(Scorer):
             self.listed, self.is_listed = np.empty(self.cells, "i8"), np.zeros(self.cells, "u1")
 
     def __call__(self, table):
-        """A chain shows its first table in this way, and that one must not count."""
+        # A chain shows its first table in this way, and that one must not count.
         self.has_followed = False
         return 0.0
 
