@@ -35,6 +35,24 @@ cdef extern from "scaling.h" nogil:
     double fw_scaled_gain(fw_scaling* scaling)
 
 
+cdef extern from "mirrored.h" nogil:
+    ctypedef struct fw_arc:
+        pass
+
+    ctypedef struct fw_vertex:
+        pass
+
+    ctypedef struct fw_mirrored:
+        int64_t height, width, room
+        const int64_t* image
+        const double* null
+        const int64_t* stop
+        fw_arc* arcs
+        fw_vertex* vertices
+
+    double fw_mirrored_ratio(fw_mirrored* fit, const int64_t* table)
+
+
 cdef class Ratio(Scorer):
     """See `fiberwalk._fit.ratio.Refit` for the arrays."""
 
@@ -329,3 +347,31 @@ cdef class ScaledRatio(Ratio):
                     return NAN
         memcpy(&self.newton.sums[0], &self.sums[0], self.varying * sizeof(int64_t))
         return self.newton.refit()
+
+
+@cython.final
+cdef class MirroredRatio(Scorer):
+    """The ratio against quasi-symmetry. See `fiberwalk._fit.ratio.Mirrored` for the arrays."""
+
+    cdef fw_mirrored fit
+    cdef object arrays
+
+    def __init__(self, layout, stop):
+        cdef fw_mirrored* m = &self.fit
+        m.height, m.width = layout.image.shape
+        self.cells, m.room = m.height * m.width, min(layout.total, layout.image.size)
+        self.arrays = (
+            np.ascontiguousarray(layout.image, np.int64),
+            np.ascontiguousarray(layout.null, float),
+            stop,
+            np.zeros((m.room + 1) * sizeof(fw_arc), np.uint8),
+            np.zeros((m.height + 1) * sizeof(fw_vertex), np.uint8),
+        )
+        m.image = <int64_t*><size_t>self.arrays[0].ctypes.data
+        m.null = <double*><size_t>self.arrays[1].ctypes.data
+        m.stop = <int64_t*><size_t>self.arrays[2].ctypes.data
+        m.arcs = <fw_arc*><size_t>self.arrays[3].ctypes.data
+        m.vertices = <fw_vertex*><size_t>self.arrays[4].ctypes.data
+
+    cdef double score(self, const int64_t* table) noexcept nogil:
+        return fw_mirrored_ratio(&self.fit, table)

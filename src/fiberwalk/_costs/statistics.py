@@ -13,6 +13,11 @@ def refit(features: int, cells: int) -> float:
     return 1500 + 200 * cells + 8 * features**2 + 0.1 * features**3
 
 
+def mirrored_refit(cells: int, occupied: float) -> float:
+    """Fitting quasi-symmetry from the occupied cells."""
+    return 1500 + cells + 200 * occupied
+
+
 def scaling_round(sums: int, cells: int) -> float:
     """A round of proportional scaling, with this many cells outside the background."""
     return 5.0 * sums + 10.0 * cells

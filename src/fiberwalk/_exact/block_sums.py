@@ -9,7 +9,9 @@ import numpy as np
 from fiberwalk._corner.sums import CornerSums
 from fiberwalk._engine import Job
 from fiberwalk._exact.base import ExactEngine, sum_in_windows
+from fiberwalk._fit.ratio import Mirrored
 from fiberwalk._fit.windows import stirling_spread
+from fiberwalk._native.ratio import Ratio
 from fiberwalk._statistic.ratio import LikelihoodRatio
 from fiberwalk._tally.estimate import Estimate
 from fiberwalk._tally.records import Quantiles
@@ -25,6 +27,9 @@ class BlockSums(ExactEngine):
         ratio, control = job.reader, job.control
         assert isinstance(ratio, LikelihoodRatio)
         sums, scorer = CornerSums(ratio.pair), ratio.scorer(control)
+        # The paper's models are refitted from their sums.
+        assert isinstance(scorer, Ratio)
+        assert not isinstance(ratio.refit, Mirrored)
 
         def attempt(depth: float, allowed: float) -> tuple[Tally, Quantiles]:
             vectors, log_weights = sums.law(depth, allowed, ratio.refit_cost)

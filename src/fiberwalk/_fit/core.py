@@ -6,6 +6,7 @@ import numpy as np
 
 from fiberwalk._fit import large
 from fiberwalk._fit.information import Constraints, Information
+from fiberwalk._fit.mirrored import Mirror
 from fiberwalk._fit.support import free_cells
 from fiberwalk._model.design import Design
 from fiberwalk._types import Floats, Ints, Mask
@@ -42,9 +43,10 @@ def fit_core(design: Design, core: Ints) -> CoreFit:
     expected, free = core.astype(float), np.zeros(core.shape, dtype=bool)
     if min(core.shape) == 1:
         return CoreFit(expected, free, 0)
-    allowed = design.allowed
+    mirror = Mirror.of(design)
+    allowed = design.allowed if mirror is None else mirror.on_cycles(core)
     if core.size >= large.FEWEST_CELLS:
-        allowed = large.unsettled_cells(design, core)
+        allowed = large.unsettled_cells(design, core, allowed)
         if not allowed.any():
             return CoreFit(expected, free, 0)
         linked = large.Linked.of(design, allowed)
@@ -57,7 +59,10 @@ def fit_core(design: Design, core: Ints) -> CoreFit:
                 return CoreFit(expected, free, dof)
             allowed[allowed] = fitted > 0
     constraints = Constraints.of(design, allowed)
-    among_allowed, rank = free_cells(constraints, core[allowed])
+    if mirror is None:
+        among_allowed, rank = free_cells(constraints, core[allowed])
+    else:
+        among_allowed, rank = allowed[allowed], mirror.rank(allowed)
     dof = int(among_allowed.sum()) - rank
     if dof:
         free[allowed] = among_allowed
@@ -73,6 +78,8 @@ def _maximise(constraints: Constraints, counts: Floats, rank: int) -> Floats:
         if direction is None:
             break
         fitted *= np.exp(_step_length(direction, fitted) * direction.change)
+        if _has_underflowed(fitted, counts):
+            break
         # Convergence is quadratic, so after a step this small only rounding is left.
         if np.abs(direction.change).max() < 1e-9:
             return fitted
@@ -103,9 +110,16 @@ def _maximise_linked(linked: large.Linked, counts: Floats) -> Floats | None:
             is_proof = not counts[falling].any() and (np.abs(change[~falling]) < 1e-7).all()
             return fitted * ~falling if is_proof else None
         fitted *= np.exp(_step_length(direction, fitted) * change)
+        if _has_underflowed(fitted, counts):
+            break
         if np.abs(change).max() < 1e-9:
             return fitted
     return None
+
+
+def _has_underflowed(fitted: Floats, counts: Floats) -> bool:
+    """A count whose fit had sunk to 0 would drop out of every statistic."""
+    return bool(counts[fitted < 1e-300].any())
 
 
 def _scaled(constraints: Constraints, counts: Floats) -> Floats:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fiberwalk._fit.large import Linked
+from fiberwalk._fit.mirrored import Mirror
 from fiberwalk._model.design import Design
 from fiberwalk._types import Floats, Mask
 from fiberwalk.messages import Message, Option
@@ -28,7 +29,7 @@ class Constraints:
     def of(cls, design: Design, cells: Mask) -> "Constraints":
         rows, cols = cells.shape
         runs = [slice(0, rows), slice(rows, rows + cols)]
-        if design.names and all(len(owners) <= 1 for owners in design.subtables):
+        if design.names and design.is_disjoint():
             runs.append(slice(rows + cols, rows + cols + len(design.names)))
         matrix = design.core_configuration(cells).astype(float)
         small = matrix.shape[0] * matrix.shape[1] <= _MOST_DENSE_ENTRIES
@@ -169,6 +170,9 @@ def _dense(matrix: Any) -> Floats:
 
 def rank(design: Design, cells: Mask) -> int:
     """The rank of a core's configuration on some of its cells."""
+    mirror = Mirror.of(design)
+    if mirror is not None:
+        return mirror.rank(cells)
     linked = Linked.of(design, cells)
     if linked is not None:
         return linked.rank

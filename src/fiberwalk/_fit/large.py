@@ -20,14 +20,14 @@ _MOST_MEMBERSHIPS = 10**7
 _MOST_ITERATIONS = 3000
 
 
-def unsettled_cells(design: Design, core: Ints) -> Mask:
-    """The allowed cells, less some that are plainly the same in every table.
+def unsettled_cells(design: Design, core: Ints, free: Mask) -> Mask:
+    """The free cells, less some that are plainly the same in every table.
 
     Those are the cells of a sum that is empty or has only one, and of a subtable in which every
     cell holds all that its row or its column has left.
     """
     members, levels = design.membership(), len(design.subtables)
-    free, rows, cols = design.allowed, *np.nonzero(core)
+    rows, cols = np.nonzero(core)
     for _ in range(16):
         rows, cols = (line[free[rows, cols]] for line in (rows, cols))
         counts, level = core[rows, cols], design.level[rows, cols]

@@ -6,12 +6,15 @@ import numpy as np
 
 from fiberwalk._fit.fiber import Fiber
 from fiberwalk._fit.information import rank
+from fiberwalk._fit.mirrored import Mirror
 from fiberwalk._model.design import Design
 from fiberwalk._types import Floats, Ints
 from fiberwalk.messages import Message, Option
 
 # Each thread keeps two dense matrices of this order.
 _MOST_FEATURES = 2500
+# The rounding error of a ratio from the occupied cells grows with their total.
+_MOST_MIRRORED = 10**7
 
 
 def contains(larger: Design, smaller: Design) -> bool:
@@ -118,3 +121,25 @@ class Refit:
             group_sum=group_sum,
             feature_sum=feature_sum,
         )
+
+
+@dataclass(frozen=True, eq=False)
+class Mirrored:
+    """The arrays of the `MirroredRatio` kernel, for quasi-symmetry as the larger model."""
+
+    cell_level: Ints
+    # As in `Mirror`.
+    image: Ints
+    null: Floats
+    total: int
+
+    @classmethod
+    def of(cls, pair: Pair) -> "Mirrored | None":
+        """None unless the table is large, and is the larger model's core."""
+        design, total = pair.larger, int(pair.core.sum())
+        if total > _MOST_MIRRORED or design.shape != design.level.shape:
+            return None
+        mirror = Mirror.of(design)
+        if mirror is None:
+            return None
+        return cls(design.level.ravel(), mirror.image, pair.expected, total)

@@ -137,5 +137,5 @@ def missing_text_notices(argument: str, names: Iterable[Hashable], kind: str) ->
 
 def disjoint_design(row_class: Ints, col_class: Ints, subtable: Ints, names: Labels) -> Design:
     """From the one subtable that each pair of classes lies in, or -1 for none."""
-    subtables = ((), *((q,) for q in range(len(names))))
+    subtables = ((), *zip(range(len(names))))
     return reduced(Design(row_class, col_class, subtable + 1, subtables, names))

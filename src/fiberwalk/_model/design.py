@@ -6,6 +6,7 @@ level, so a design is small however large the table is.
 """
 
 from dataclasses import dataclass, replace
+from itertools import chain, compress
 from typing import Any
 
 import numpy as np
@@ -120,9 +121,13 @@ class Design:
         kept = tuple(tuple(q for q in owners if not redundant[q]) for owners in self.subtables)
         return reduced(replace(self, subtables=kept))
 
+    def is_disjoint(self) -> bool:
+        """Whether no cell lies in two subtables."""
+        return max(map(len, self.subtables)) <= 1
+
     def fixes_each_level(self) -> bool:
         """Whether the subtable sums and the total determine the sum over every level."""
-        if all(len(owners) <= 1 for owners in self.subtables):
+        if self.is_disjoint():
             return True
         levels = len(self.subtables) - (self.zero_level >= 0)
         if levels > len(self.names) + 1:
@@ -136,8 +141,8 @@ class Design:
         """The sparse 0/1 matrix of subtables × levels."""
         from scipy.sparse import csc_array
 
-        indices = np.array([q for owners in self.subtables for q in owners], dtype=np.int64)
-        pointers = np.cumsum([0, *map(len, self.subtables)])
+        indices = np.fromiter(chain.from_iterable(self.subtables), np.int64)
+        pointers = np.fromiter(chain([0], map(len, self.subtables)), np.int64).cumsum()
         shape = len(self.names), len(self.subtables)
         return csc_array((np.ones_like(indices), indices, pointers), shape=shape)
 
@@ -179,11 +184,7 @@ def reduced(design: Design) -> Design:
     row_class, rows = _number(design.row_class)
     col_class, cols = _number(design.col_class)
     level = design.level[design.row_class[rows]][:, design.col_class[cols]].astype(np.int64)
-    numbers: dict[tuple[int, ...] | None, int] = {}
-    renumber = np.zeros(len(design.subtables), dtype=np.int64)
-    for old in np.flatnonzero(np.bincount(level.ravel())).tolist():
-        key = None if old == design.zero_level else design.subtables[old]
-        renumber[old] = numbers.setdefault(key, len(numbers))
+    renumber, subtables, zero_level = _merged_levels(design, level)
     level = renumber[level]
     row_merge, rows = _number_lines(level)
     level = level[rows]
@@ -192,10 +193,25 @@ def reduced(design: Design) -> Design:
         row_merge[row_class],
         col_merge[col_class],
         np.ascontiguousarray(level[:, cols]),
-        tuple(key or () for key in numbers),
+        subtables,
         design.names,
-        numbers.get(None, -1),
+        zero_level,
     )
+
+
+def _merged_levels(design: Design, level: Ints) -> tuple[Ints, tuple[tuple[int, ...], ...], int]:
+    """The new number of each level that is used, and the new `subtables` and `zero_level`."""
+    used = np.bincount(level.ravel(), minlength=len(design.subtables)) > 0
+    # Quasi-symmetry has a level for every two cells, and they are usually distinct already.
+    renumber, subtables = used.cumsum() - 1, tuple(compress(design.subtables, used.tolist()))
+    if len(set(subtables)) == len(subtables):
+        has_zeros = design.zero_level >= 0 and used[design.zero_level]
+        return renumber, subtables, int(renumber[design.zero_level]) if has_zeros else -1
+    numbers: dict[tuple[int, ...] | None, int] = {}
+    for old in np.flatnonzero(used).tolist():
+        key = None if old == design.zero_level else design.subtables[old]
+        renumber[old] = numbers.setdefault(key, len(numbers))
+    return renumber, tuple(key or () for key in numbers), numbers.get(None, -1)
 
 
 def _number(values: Ints) -> tuple[Ints, Ints]:

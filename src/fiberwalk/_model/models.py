@@ -249,7 +249,7 @@ class QuasiSymmetry(_DiagonalModel):
         first, second = np.append(upper, rows), np.append(lower, rows)
         subtable = np.full(axes.shape, -1)
         subtable[first, partner[second]] = subtable[second, partner[first]] = np.arange(len(first))
-        pairs = [(names[i], names[j]) for i, j in zip(first, second, strict=True)]
+        pairs = [(names[i], names[j]) for i, j in zip(first.tolist(), second.tolist(), strict=True)]
         # A column goes by its row's name if it has one, so that no two pairs share a name.
         col_names = dict(enumerate(_names(axes, 1))) | {partner[i]: names[i] for i in rows}
         alone = np.argwhere(subtable < 0).tolist()

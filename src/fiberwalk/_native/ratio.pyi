@@ -1,6 +1,6 @@
 from collections.abc import Callable
 
-from fiberwalk._fit.ratio import Refit
+from fiberwalk._fit.ratio import Mirrored, Refit
 from fiberwalk._fit.scaling import Scaling
 from fiberwalk._native.scorers import Scorer
 from fiberwalk._types import Floats, Ints
@@ -13,3 +13,6 @@ class ScaledRatio(Ratio):
     def __init__(
         self, layout: Scaling, rounds: int, make_newton: Callable[[], Ratio], stop: Ints
     ) -> None: ...
+
+class MirroredRatio(Scorer):
+    def __init__(self, layout: Mirrored, stop: Ints) -> None: ...

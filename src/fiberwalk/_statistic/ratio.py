@@ -4,9 +4,9 @@ import numpy as np
 
 from fiberwalk._costs import statistics as costs
 from fiberwalk._fit.fiber import Fiber
-from fiberwalk._fit.ratio import Pair, Refit
+from fiberwalk._fit.ratio import Mirrored, Pair, Refit
 from fiberwalk._fit.scaling import Scaling
-from fiberwalk._native.ratio import Ratio, ScaledRatio
+from fiberwalk._native.ratio import MirroredRatio, Ratio, ScaledRatio
 from fiberwalk._run.control import Control
 from fiberwalk._statistic.base import EPSILON, Gauge, Statistic
 
@@ -24,10 +24,12 @@ class LikelihoodRatio(Statistic):
         # Newton's method stops within about 1e-13 of the maximum, and rounding does the rest.
         scale = 1 + self.observed
         self.tolerance = 1e-11 * scale + 128 * EPSILON * np.sqrt(scale * fiber.core.sum())
-        if isinstance(self.refit, Scaling):  # It adds up the counts times the logs of multipliers.
+        if not isinstance(self.refit, Refit):  # The others add up the counts times logs.
             self.tolerance += 64 * EPSILON * self.refit.total
 
-    def scorer(self, control: Control) -> Ratio:
+    def scorer(self, control: Control) -> Ratio | MirroredRatio:
+        if isinstance(self.refit, Mirrored):
+            return MirroredRatio(self.refit, control.stop)
         if isinstance(self.refit, Refit):
             return Ratio(self.refit, control.stop)
         rounds = int(_newton_cost(self.pair) / _round_cost(self.refit))
@@ -42,8 +44,12 @@ class LikelihoodRatio(Statistic):
         return self.observed
 
 
-def _cheaper_refit(pair: Pair) -> tuple[Refit | Scaling, float]:
-    """The layout for Newton's method or for proportional scaling, and the cost of one refit."""
+def _cheaper_refit(pair: Pair) -> tuple[Refit | Scaling | Mirrored, float]:
+    """The layout for the quickest way to refit, and the cost of one refit."""
+    mirrored = Mirrored.of(pair)
+    if mirrored is not None:
+        occupied = float(np.minimum(pair.expected, 1).sum())
+        return mirrored, costs.mirrored_refit(pair.core.size, occupied)
     scaling = Scaling.of(pair)
     if scaling is not None:
         cost = costs.scaling(_round_cost(scaling), len(scaling.sums), scaling.background_share)
