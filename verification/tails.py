@@ -14,6 +14,7 @@ from functools import partial
 from math import log, nan
 
 import numpy as np
+from scipy import stats
 
 import fiberwalk as fw
 
@@ -47,6 +48,17 @@ STATISTICS = (
     "scan",
     "function",
     "pearson",
+)
+# Tables whose tail under Pearson's statistic has piles of counts, as arguments of `planted`.
+PLANTED = (
+    (8, 100, 8, 55),
+    (8, 200, 20, 90),
+    (11, 50, 6, 30),
+    (20, 20, 5, 17),
+    (30, 12, 5, 12),
+    (40, 25, 12, 19),
+    (50, 30, 12, 20),
+    (100, 12, 5, 12),
 )
 
 
@@ -170,6 +182,70 @@ def examine(index: int, seed: int = 0) -> Finding:
     )
 
 
+def planted(side: int, each: int, thin: int, extra: int, seed: int = 0) -> np.ndarray:
+    """Rows of about `each` counts, spread evenly, and three cells with `extra` more. The first row
+    and column have only `thin` counts, and so meet in a cell with a very small fit."""
+    table = np.random.default_rng([seed, side, each]).multinomial([each] * side, [1 / side] * side)
+    table[[1, 2, 3], [1, 2, 3]] += extra
+    table[0] = table[:, 0] = np.bincount(1 + np.arange(thin) % (side - 1), minlength=side)
+    return table[:, table.any(axis=0)]
+
+
+def pile_bound(table: np.ndarray, draws: int = 4000, seed: int = 0) -> tuple[float, float]:
+    """A lower bound on Pearson's p-value under independence, and its standard error.
+
+    The tail is split by the cell with the largest term and its count, whose chance is
+    hypergeometric. Tables are drawn given that count. Those that seldom reach the tail are omitted.
+    """
+    rng, rows, cols, total = np.random.default_rng(seed), table.sum(1), table.sum(0), table.sum()
+    fit = np.outer(rows, cols) / total
+    observed = ((table - fit) ** 2 / fit).sum()
+    plain = stats.random_table(rows, cols).rvs(200, random_state=rng)
+    usual = np.sort(((plain - fit) ** 2 / fit).sum(axis=(1, 2)))
+    counts = np.arange(min(rows.max(), cols.max()) + 1)
+    # The law of a cell depends on its row's sum and its column's alone.
+    (row_sums, row_of), (col_sums, col_of) = (
+        np.unique(s, return_inverse=True) for s in (rows, cols)
+    )
+    laws = stats.hypergeom.pmf(counts, total, row_sums[:, None, None], col_sums[:, None])
+    gains = np.maximum(counts - fit[..., None], 0) ** 2 / fit[..., None]
+    promise = 1 - np.searchsorted(usual, observed - gains) / len(usual)
+    shares = laws[row_of][:, col_of] * promise
+    if not shares.any():
+        return 0.0, 0.0
+    found = []
+    for index in rng.choice(shares.size, draws, p=shares.ravel() / shares.sum()):
+        row, col, count = np.unravel_index(index, shares.shape)
+        first = rng.multivariate_hypergeometric(np.delete(cols, col), rows[row] - count)
+        first = np.insert(first, col, count)
+        others = np.repeat(np.delete(np.arange(len(rows)), row), np.delete(rows, row))
+        cells = others * len(cols) + rng.permutation(np.repeat(np.arange(len(cols)), cols - first))
+        drawn = np.bincount(cells, minlength=fit.size).reshape(fit.shape)
+        drawn[row] = first
+        terms = (drawn - fit) ** 2 / fit
+        counted = terms.sum() >= observed and terms.argmax() == row * len(cols) + col
+        found.append(counted * shares.sum() / promise[row, col, count])
+    return float(np.mean(found)), float(stats.sem(found))
+
+
+def examine_piles(recipe: tuple[int, int, int, int], seed: int = 0) -> tuple[str, bool]:
+    """A row of the report, and whether any estimate is as large as the lower bound."""
+    table = planted(*recipe, seed)
+    bound, error = pile_bound(table, seed=seed)
+    with warnings.catch_warnings(action="ignore"):
+        found = fw.conditional_test(
+            table, method="tail", relative_precision=0.25, workers=1, rng=seed
+        )
+    if found.method == "tail":
+        answer = f"{found.pvalue:.1e} ± {found.stderr:.0e}"
+        passed = bound - found.pvalue < 4 * np.hypot(error, found.stderr)
+    else:
+        answer = "none: piles" if "piles" in found.warnings[-1] else "none: repeats disagree"
+        passed = True
+    shape = "×".join(map(str, table.shape))
+    return f"| {shape} | {table.sum()} | {bound:.1e} ± {error:.0e} | {answer} |", passed
+
+
 def _row(name: str, findings: list[Finding]) -> None:
     scores, depths = np.array([(f.score, f.depth) for f in findings]).T
     cells = (
@@ -194,6 +270,7 @@ def main() -> int:
     start = time.perf_counter()
     with ProcessPoolExecutor(arguments.jobs) as pool:
         findings = list(pool.map(partial(examine, seed=arguments.seed), range(arguments.fibers)))
+        piles = list(pool.map(partial(examine_piles, seed=arguments.seed), PLANTED))
 
     print("| Fibers | Number | Exact p | Mean z | SD of z | Largest | Covered | No estimate |")
     print("|---" * 8 + "|")
@@ -201,12 +278,15 @@ def main() -> int:
     for aspect in "kind", "model", "statistic":
         for name in dict.fromkeys(getattr(f.case, aspect) for f in findings):
             _row(name, [f for f in findings if getattr(f.case, aspect) == name])
+    print("\n| Planted table | Total | Lower bound from piles | Estimate |\n|---|---|---|---|")
+    print("\n".join(row for row, _ in piles))
     scores = np.array([f.score for f in findings])
     passed = (
         SPREAD[0] <= np.nanstd(scores) <= SPREAD[1]
         and abs(np.nanmean(scores)) <= MOST_BIAS
         and np.nanmax(np.abs(scores)) <= MOST_SCORE
         and np.isnan(scores).mean() <= MOST_REFUSED
+        and all(passed for _, passed in piles)
     )
     print(f"\n{'Passed' if passed else 'FAILED'}, in {time.perf_counter() - start:.0f} s.")
     return 0 if passed else 1

@@ -13,6 +13,8 @@ from scipy import stats
 
 import fiberwalk as fw
 from fiberwalk._costs import tails as costs
+from fiberwalk._tail import engine
+from fiberwalk._tail.piles import log_pile_chance
 from fiberwalk._tail.population import Population
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "tails.json").read_text())
@@ -145,14 +147,56 @@ def test_default_options_give_the_reference_values(case):
     assert abs(result.pvalue - expect["pvalue"]) < 4 * error
 
 
-@pytest.mark.slow
-def test_errors_are_honest_on_random_fibers(monkeypatch):
-    """The short form of verification/tails.py."""
+@pytest.fixture
+def script(monkeypatch):
     monkeypatch.syspath_prepend(Path(__file__).parents[2] / "verification")
-    from tails import examine
+    import tails
 
-    scores = np.array([examine(index).score for index in range(24)])
+    return tails
+
+
+@pytest.mark.slow
+def test_errors_are_honest_on_random_fibers(script):
+    """The short form of verification/tails.py."""
+    scores = np.array([script.examine(index).score for index in range(24)])
     assert 0.5 < np.sqrt(np.mean(scores**2)) < 1.6
+
+
+def test_a_tail_of_piles_that_all_repeats_miss_gives_a_bound(script):
+    """The repeats agree on about 3e-19, and piles in one cell alone have a chance of 3e-17."""
+    result = fw.conditional_test(script.planted(50, 30, 12, 20), rng=1)
+    assert result.method == "direct"
+    assert result.pvalue_bound is not None
+    assert "piles of counts" in result.advice
+    assert result.advice.settings == {"statistic": "deviance"}
+
+
+@pytest.mark.slow
+def test_piles_give_a_warning_where_an_estimate_was_asked_for(script, monkeypatch):
+    monkeypatch.setattr(costs, "BY_NAME", 2e9)
+    with pytest.warns(fw.MixingWarning, match="piles of counts"):
+        result = tail(script.planted(20, 20, 8, 24))
+    assert result.pvalue_bound is not None
+
+
+@pytest.mark.slow
+def test_a_large_sparse_table_has_an_estimate_under_the_deviance(script):
+    assert quick(script.planted(20, 20, 8, 24), statistic="deviance").method == "tail"
+
+
+@pytest.mark.parametrize("recipe", [(20, 20, 5, 17), (50, 30, 12, 20)])
+def test_the_formula_for_piles_is_near_their_sampled_chance(script, recipe, monkeypatch):
+    found = []
+
+    def formula_only(job, sampler, plain):
+        arguments = job.reader.term, plain.estimate.values, job.reader.observed
+        found.append(log_pile_chance(job.fiber, *arguments))
+        return plain
+
+    monkeypatch.setattr(engine, "_estimate", formula_only)
+    table = script.planted(*recipe)
+    tail(table)
+    assert found == [pytest.approx(log(script.pile_bound(table, 1000)[0]), abs=log(4))]
 
 
 def test_it_is_used_only_by_default_or_when_asked():

@@ -16,6 +16,7 @@ from fiberwalk._sampler.runs import Sampler
 from fiberwalk._sampler.tasks import table_cost
 from fiberwalk._statistic.base import Statistic
 from fiberwalk._tail.curve import rough_curve
+from fiberwalk._tail.piles import may_miss_piles
 from fiberwalk._tail.population import Ground, walked_size
 from fiberwalk._tail.repeats import FEWEST_TABLES, REPEATS, Repeats, Round
 from fiberwalk._tail.route import Pilot, Route
@@ -98,13 +99,16 @@ def _estimate(job: Job, sampler: Sampler, plain: Outcome) -> Outcome:
         pilot = Pilot(ground, _PILOT_TABLES, stream(job.options.seeds, TAIL, 0, 0), job.control)
         route = pilot.route(floor, most_cost)
         repeats = _repeat(job, ground, route, budget / route.cost - _PILOT_TABLES)
+    sample = plain.estimate.values
+    if may_miss_piles(job.fiber, job.reader.term, sample, floor, repeats.log_chance):
+        return _bound(plain, warning=_PILES) if _is_asked(job) else _bound(plain, _PILES)
     error = repeats.relative_error
     if error > RESOLVED:
         if not _is_asked(job):
             return _bound(plain, _TOO_COSTLY)
         return _bound(plain, warning=_disagreement(error))
 
-    tail = from_sum(repeats.tally(), plain.estimate.values)
+    tail = from_sum(repeats.tally(), sample)
     estimate = replace(
         plain.estimate,
         pvalue=tail.pvalue,
@@ -154,6 +158,17 @@ _TOO_COSTLY = Message(
     remedy=["Ask for one with ", Setting("method", "tail"), "."],
 )
 _REPORT_BOUND = "Report the plain sample's result, which is shown instead."
+_PILES = Message(
+    "An estimate of so small a p-value could be far too low here. This statistic divides by the "
+    "fit, so its tail holds rare piles of counts in the cells of smallest fit, which the tail "
+    "estimator can miss.",
+    remedy=[
+        _REPORT_BOUND,
+        " A test with ",
+        Setting("statistic", "deviance"),
+        " has no such limit.",
+    ],
+)
 
 
 def _not_reached(reason: str) -> Message:

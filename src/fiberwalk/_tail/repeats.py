@@ -124,6 +124,11 @@ class Repeats:
         return self.effort**2 / float((self._efforts**2).sum())
 
     @property
+    def log_chance(self) -> float:
+        """The log of the mean."""
+        return float(np.logaddexp.reduce(self._log_chances + np.log(self._efforts / self.effort)))
+
+    @property
     def relative_error(self) -> float:
         """Of the mean. It is infinite if no repeat reached the tail.
 
