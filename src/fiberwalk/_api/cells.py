@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fiberwalk._api.engines import solve
-from fiberwalk._api.options import INDEPENDENCE, checked_options, laid_on
+from fiberwalk._api.options import INDEPENDENCE, PLAIN_METHODS, checked_options, laid_on
 from fiberwalk._arguments import one_of
 from fiberwalk._engine import Job, Outcome
 from fiberwalk._fit.fiber import Fiber
@@ -25,8 +25,6 @@ from fiberwalk._types import Floats
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
-
-_METHODS = "auto", "exact", "direct", "collapsed", "metropolis"
 
 
 def cell_tests(
@@ -95,7 +93,7 @@ def cell_tests(
     0.0032, adjusted 0.0206
     """
     options = checked_options(
-        method=one_of("method", method, _METHODS),
+        method=one_of("method", method, PLAIN_METHODS),
         n_samples=n_samples,
         precision=precision,
         burn_in=burn_in,

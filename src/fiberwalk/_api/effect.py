@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fiberwalk._api.options import INDEPENDENCE, checked_options
+from fiberwalk._api.options import INDEPENDENCE, PLAIN_METHODS, checked_options
 from fiberwalk._api.strata import checked_tables, designs_of, stack_of, with_order_notices
 from fiberwalk._arguments import one_of, proportion
 from fiberwalk._effect.inference import ALTERNATIVES, TWO_SIDED, Extremes, Question, Tilts, extremes
@@ -29,8 +29,6 @@ from fiberwalk.messages import Message, Option, Setting
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
-
-_METHODS = "auto", "exact", "direct", "collapsed", "metropolis"
 
 
 def effect_test(
@@ -122,7 +120,7 @@ def effect_test(
     """
     question = _question(alternative, two_sided, confidence_level)
     options = checked_options(
-        method=one_of("method", method, _METHODS),
+        method=one_of("method", method, PLAIN_METHODS),
         n_samples=n_samples,
         precision=precision,
         burn_in=burn_in,
@@ -204,7 +202,7 @@ def trend_test(
     """
     question = _question(alternative, two_sided, confidence_level)
     options = checked_options(
-        method=one_of("method", method, _METHODS),
+        method=one_of("method", method, PLAIN_METHODS),
         n_samples=n_samples,
         precision=precision,
         burn_in=burn_in,

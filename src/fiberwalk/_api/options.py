@@ -23,6 +23,8 @@ from fiberwalk._table.table import Table
 from fiberwalk.messages import Message, Option, Phrase, Setting
 
 INDEPENDENCE = Independence()
+# For the calls that have no use for the tail estimator.
+PLAIN_METHODS = "auto", "exact", "direct", "collapsed", "metropolis"
 # The first argument of `checked_options` for a single test. It is no option of the user's.
 TAIL_BY_DEFAULT = True
 # A standard error of 1e-7 can take 2.5e13 tables.
