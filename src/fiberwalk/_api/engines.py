@@ -5,7 +5,7 @@ from typing import TypeVar
 
 from fiberwalk._engine import Engine, Job, Outcome
 from fiberwalk._exact.block_sums import BlockSums
-from fiberwalk._exact.enumeration import Enumeration
+from fiberwalk._exact.enumeration import Enumeration, ShortSearch
 from fiberwalk._exact.network import NetworkSum
 from fiberwalk._exact.small import SmallSum
 from fiberwalk._limits import OutOfReachError
@@ -28,6 +28,7 @@ E = TypeVar("E", bound=Engine)
 ENGINES: list[Engine] = [
     SmallSum(),
     BlockSums(),
+    ShortSearch(),
     NetworkSum(),
     Enumeration(),
     TailEstimator(lambda job: choose_sampler(job)),

@@ -23,6 +23,8 @@ NETWORK_BYTES, NETWORK_BYTES_IN_ALL, NETWORK_SMALL_BYTES = 1.55e9, 1.8e9, 5e7
 
 # Listing every core of a fiber.
 CORE_LIST = 4e7
+# The least for a search on a reduced basis. Chains seldom mix on the fibers that need one.
+SEARCH = 4e9
 # The last round of a pilot run.
 PILOT_ROUND = 3e9
 # The burn-in of all the chains, after a pilot run that did not settle.

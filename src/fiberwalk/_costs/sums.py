@@ -17,3 +17,8 @@ CORNER_SUM = 100
 def leaf(largest_fit: float) -> float:
     """One listed table. Large counts are beyond the lookup tables, and each takes a logarithm."""
     return NODE * (2 if largest_fit < 10_000 else 8)
+
+
+def searched_node(cells: int) -> float:
+    """Trying one slice in the search on a reduced basis."""
+    return 200 * cells

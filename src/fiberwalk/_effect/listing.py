@@ -6,7 +6,8 @@ from fiberwalk._costs import effects as costs
 from fiberwalk._costs import sums
 from fiberwalk._effect.law import Law
 from fiberwalk._effect.tilted import Scored
-from fiberwalk._exact.tree import Tree, walk_fiber
+from fiberwalk._exact.search import tree_or_list
+from fiberwalk._exact.tree import TableList, Tree, walk_fiber
 from fiberwalk._fit.fiber import Fiber
 from fiberwalk._limits import OutOfReachError
 from fiberwalk._native.laws import LinearScore
@@ -17,7 +18,8 @@ _MOST_VALUES = 10**7
 
 
 def whole_listing(scored: Scored, budget: float, control: Control) -> Law:
-    law = _listed(scored, scored.fiber, Tree.of(scored.fiber, budget), budget, control)
+    tree = tree_or_list(scored.fiber, budget, control)
+    law = _listed(scored, scored.fiber, tree, budget, control)
     return Law(law.values, law.logs, complete=True)
 
 
@@ -35,7 +37,9 @@ def listed_window(
     return Law(tilted.values, tilted.logs - tilt * tilted.values - fit.log_observed)
 
 
-def _listed(scored: Scored, fiber: Fiber, tree: Tree, budget: float, control: Control) -> Law:
+def _listed(
+    scored: Scored, fiber: Fiber, tree: Tree | TableList, budget: float, control: Control
+) -> Law:
     """With the Poisson probabilities of the fiber's fit as weights."""
     tolerance = scored.units.tolerance
     scorer = LinearScore(scored.scores.ravel(), fiber.table.ravel(), scored.units.whole)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fiberwalk._costs import budgets, sums
+from fiberwalk._exact.search import searched, tree_or_list
 from fiberwalk._exact.tree import Tree, walk_fiber
 from fiberwalk._fit.fiber import Fiber
 from fiberwalk._fit.windows import deep_enough, log_sum, stirling_spread
@@ -50,7 +51,7 @@ class CoreList:
             return cls(np.concatenate(cores), np.exp(np.concatenate(logs) - whole)), whole
 
         try:
-            tree = Tree.of(core, budgets.CORE_LIST)
+            tree = tree_or_list(core, budgets.CORE_LIST, control)
             return deep_enough(attempt, stirling_spread(core.expected), core.table.size)
         except OutOfReachError:
             return None
@@ -76,6 +77,8 @@ def has_one_table(fiber: Fiber, control: Control) -> bool:
     Unlike `walk_fiber`, it does not estimate the tree's size first: a large tree with a second
     table in it is done with at once.
     """
+    if listed := searched(fiber, budgets.SEARCH, control):
+        return len(listed.tables) == 1
     try:
         tree = Tree.of(fiber, np.inf)
     except OutOfReachError:

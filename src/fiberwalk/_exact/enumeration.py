@@ -1,13 +1,15 @@
-"""The engine that lists every table of a small fiber. It serves every model and statistic."""
+"""The engines that list every table of a small fiber. They serve every model and statistic."""
 
 from itertools import chain, islice
 
-from fiberwalk._costs import running, sums
+from fiberwalk._costs import budgets, running, sums
 from fiberwalk._engine import Job
 from fiberwalk._exact.base import ExactEngine, sum_in_windows
 from fiberwalk._exact.network import is_independence
-from fiberwalk._exact.tree import Tree, walk_fiber
+from fiberwalk._exact.search import searched, tree_or_list
+from fiberwalk._exact.tree import TableList, Tree, walk_fiber
 from fiberwalk._fit.windows import stirling_spread
+from fiberwalk._limits import OutOfReachError
 from fiberwalk._statistic.cell_sums import CellStatistic
 from fiberwalk._tally.estimate import Estimate
 from fiberwalk._tally.records import Quantiles
@@ -20,9 +22,12 @@ class Enumeration(ExactEngine):
         outdone = job.reader.term is not None and is_independence(job.fiber)
         return super().suits(job) and (job.by_name or not outdone)
 
+    def tree(self, job: Job, budget: float) -> Tree | TableList:
+        return tree_or_list(job.fiber, budget, job.control)
+
     def sum(self, job: Job, budget: float) -> Estimate:
         fiber, reader, control = job.fiber, job.reader, job.control
-        tree, gauge = Tree.of(fiber, budget), reader.gauge(control)
+        tree, gauge = self.tree(job, budget), reader.gauge(control)
         leaf_cost = reader.cost + sums.leaf(fiber.expected.max())
         batch = int(min(max(running.KERNEL_RUN // leaf_cost, 1), reader.batch, gauge.room))
 
@@ -53,3 +58,13 @@ class Enumeration(ExactEngine):
             # The observed table is in the tail, so the tail is at least as likely as that table.
             tail_surprise=CellStatistic(fiber, "probability").observed,
         )
+
+
+class ShortSearch(Enumeration):
+    """It comes before the network, which is mostly dead ends too where many subtables overlap."""
+
+    def tree(self, job: Job, budget: float) -> TableList:
+        listed = searched(job.fiber, budgets.SEARCH, job.control)
+        if listed is None:
+            raise OutOfReachError("its fiber has too many tables to list")
+        return listed

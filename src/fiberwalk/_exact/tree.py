@@ -18,7 +18,7 @@ from fiberwalk._limits import OutOfReachError
 from fiberwalk._model.design import Design
 from fiberwalk._model.lattice import exact_echelon_basis
 from fiberwalk._native.enumeration import Enumerator
-from fiberwalk._native.scorers import CellTerms, Scorer, Term
+from fiberwalk._native.scorers import CellSum, CellTerms, Scorer, Term
 from fiberwalk._run.control import Control
 from fiberwalk._run.streams import fixed_stream
 from fiberwalk._types import Floats, Ints, Mask
@@ -49,12 +49,9 @@ class Tree:
         """The fiber must have a positive dimension."""
         _refuse_if_plainly_large(fiber, budget)
         design, cells = fiber.design.uncollapsed(), fiber.table.size
-        # A cell in a class of several rows or columns can change while its core cell does not.
-        class_sizes = np.outer(np.diff(fiber.row_start), np.diff(fiber.col_start))
-        free = fiber.design.expand(fiber.fit.free | (class_sizes > 1)) & (fiber.expected > 0)
         # No multiple of a move is much larger than the total, so this keeps the walk in 64 bits.
         largest = 2**56 // (int(fiber.table.sum()) * cells)
-        basis = exact_echelon_basis(design, np.flatnonzero(free), largest)
+        basis = exact_echelon_basis(design, changing_cells(fiber), largest)
         # The observed table comes first, and then the moves. Entries are linear in all of them.
         tables = np.vstack([fiber.table.ravel(), basis])
         sums = _trailing_sums(tables.reshape(-1, *fiber.table.shape), design)
@@ -88,9 +85,28 @@ class Tree:
         return replace(self, low=low, high=high)
 
 
+@dataclass(frozen=True, eq=False)
+class TableList:
+    """All the tables of a fiber, flat, which are walked in place of a tree."""
+
+    tables: Ints
+
+    def within(self, fiber: Fiber, depth: float) -> "TableList":
+        """Windows would save nothing."""
+        return self
+
+
+def changing_cells(fiber: Fiber) -> Ints:
+    """The flat cells of the whole table that may change."""
+    # A cell in a class of several rows or columns can change while its core cell does not.
+    class_sizes = np.outer(np.diff(fiber.row_start), np.diff(fiber.col_start))
+    free = fiber.design.expand(fiber.fit.free | (class_sizes > 1)) & (fiber.expected > 0)
+    return np.flatnonzero(free)
+
+
 def walk_fiber(
     fiber: Fiber,
-    tree: Tree,
+    tree: Tree | TableList,
     scorer: Scorer,
     control: Control,
     *,
@@ -102,7 +118,13 @@ def walk_fiber(
 
     Raises OutOfReachError, nearly always before the first batch, if the cost is over the budget.
     """
-    walker = Enumerator(tree, CellTerms(Term.SURPRISE, fiber.expected.ravel()), scorer)
+    surprises = CellTerms(Term.SURPRISE, fiber.expected.ravel())
+    if isinstance(tree, TableList):
+        if len(tree.tables) * leaf_cost > 5 * budget:
+            raise OutOfReachError(_TOO_MANY_TABLES)
+        yield from _walk_list(tree.tables, CellSum(surprises), scorer, control, batch)
+        return
+    walker = Enumerator(tree, surprises, scorer)
     probes = int(np.clip(budget / 1e6, 200, 5000)) if fiber.dof > 1 else 1
     inner, leaves = walker.estimate(probes, fixed_stream())
     if inner * costs.INNER_NODE + leaves * leaf_cost > budget:
@@ -116,6 +138,17 @@ def walk_fiber(
             raise OutOfReachError(_TOO_MANY_TABLES)
         if count:
             yield scores[:count], log_weights[:count]
+
+
+def _walk_list(
+    tables: Ints, surprise: CellSum, scorer: Scorer, control: Control, batch: int
+) -> Iterator[tuple[Floats, Floats]]:
+    for start in range(0, len(tables), batch):
+        control.check()
+        some = tables[start : start + batch]
+        # Some scorers take a plain call as the start of a chain, and leave that table out.
+        scores = [Scorer.__call__(scorer, x) for x in some]
+        yield np.array(scores), -np.array([surprise(x) for x in some])
 
 
 def _refuse_if_plainly_large(fiber: Fiber, budget: float) -> None:

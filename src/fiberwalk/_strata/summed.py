@@ -14,7 +14,8 @@ from fiberwalk._costs import running, sums
 from fiberwalk._effect.law import DEEPEST, Law
 from fiberwalk._effect.product import sparse_sum
 from fiberwalk._engine import Job
-from fiberwalk._exact.tree import Tree, walk_fiber
+from fiberwalk._exact.search import tree_or_list
+from fiberwalk._exact.tree import walk_fiber
 from fiberwalk._fit.windows import MARGIN, deep_enough, log_sum, stirling_spread
 from fiberwalk._limits import OutOfReachError
 from fiberwalk._tally.estimate import Estimate, from_sum
@@ -52,7 +53,7 @@ def _listed(job: Job, depth: float, budget: float) -> Law:
     """The law of the statistic less its observed value, but for tables of chance exp(-depth)."""
     fiber, reader, control = job.fiber, job.reader, job.control
     (observed,), (tolerance,) = reader.ties()
-    tree, gauge = Tree.of(fiber, budget), reader.gauge(control)
+    tree, gauge = tree_or_list(fiber, budget, control), reader.gauge(control)
     leaf_cost = reader.cost + sums.leaf(fiber.expected.max()) + costs.SORTED_VALUE
     batch = int(min(max(running.KERNEL_RUN // leaf_cost, 1), reader.batch))
     extra, budget = depth - MARGIN, min(budget, leaf_cost * _MOST_VALUES)
