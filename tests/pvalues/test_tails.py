@@ -14,7 +14,7 @@ from scipy import stats
 import fiberwalk as fw
 from fiberwalk._costs import tails as costs
 from fiberwalk._tail import engine
-from fiberwalk._tail.piles import log_pile_chance
+from fiberwalk._tail.piles import log_pile_chances
 from fiberwalk._tail.population import Population
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "tails.json").read_text())
@@ -180,23 +180,38 @@ def test_piles_give_a_warning_where_an_estimate_was_asked_for(script, monkeypatc
 
 
 @pytest.mark.slow
+def test_an_estimate_well_below_the_chance_of_one_pile_is_withheld(script, monkeypatch):
+    table = script.planted(8, 100, 8, 55)
+    assert_agrees(quick(table), np.log10(script.pile_bound(table, 1000)[0]))
+    advance = Population.advance
+
+    def leaky(self, *arguments):
+        advance(self, *arguments)
+        self.log_mass -= 0.2
+
+    monkeypatch.setattr(Population, "advance", leaky)
+    with pytest.warns(fw.MixingWarning, match="piles of counts"):
+        assert quick(table).pvalue_bound is not None
+
+
+@pytest.mark.slow
 def test_a_large_sparse_table_has_an_estimate_under_the_deviance(script):
     assert quick(script.planted(20, 20, 8, 24), statistic="deviance").method == "tail"
 
 
-@pytest.mark.parametrize("recipe", [(20, 20, 5, 17), (50, 30, 12, 20)])
+@pytest.mark.parametrize("recipe", [(11, 50, 6, 30), (20, 20, 5, 17), (50, 30, 12, 20)])
 def test_the_formula_for_piles_is_near_their_sampled_chance(script, recipe, monkeypatch):
     found = []
 
     def formula_only(job, sampler, plain):
         arguments = job.reader.term, plain.estimate.values, job.reader.observed
-        found.append(log_pile_chance(job.fiber, *arguments))
+        found.extend(log_pile_chances(job.fiber, *arguments))
         return plain
 
     monkeypatch.setattr(engine, "_estimate", formula_only)
     table = script.planted(*recipe)
     tail(table)
-    assert found == [pytest.approx(log(script.pile_bound(table, 1000)[0]), abs=log(4))]
+    assert found == [pytest.approx(log(script.pile_bound(table, 1000)[0]), abs=log(4))] * 2
 
 
 def test_it_is_used_only_by_default_or_when_asked():

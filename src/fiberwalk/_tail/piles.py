@@ -8,6 +8,8 @@ late, and a walk builds a pile too slowly to make up for that. All repeats then 
 The formula takes the piles as a Poisson process, and the rest of the table from the plain sample.
 """
 
+from math import log
+
 import numpy as np
 
 from fiberwalk._fit.fiber import Fiber
@@ -25,12 +27,14 @@ _CELLS = 512
 _RARE = 1e-3
 # The way from the sample's least value to the observed one is cut into so many steps.
 _STEPS = 256
-# The walks find piles on tables with at most so many degrees of freedom, or their repeats disagree.
-_FEW_DOF = 100
-# They also find piles with at least this chance, unless the formula is so many times the estimate.
-_SHALLOW, _MOST_EXCESS = 1e-6, 3
-# Piles that are rarer may hold at most this share of an estimate.
-_MOST_SHARE = 0.05
+# One pile is enough where at least this share of the sample would reach the tail with it.
+_OFTEN = 0.05
+# Up to so many degrees of freedom the walks find piles, and the formula can be far too high.
+_FEW_DOF = 30
+# Beyond that, the chance of one pile that is enough may be at most so many times an estimate.
+_MOST_EXCESS = 1.5
+# Beyond so many, piles with less than this chance may hold at most this share of an estimate.
+_MANY_DOF, _DEEP, _MOST_SHARE = 100, 1e-6, 0.05
 
 
 def may_miss_piles(
@@ -39,30 +43,41 @@ def may_miss_piles(
     """Whether an estimate of the chance of reaching `floor` could be low for want of piles."""
     if fiber.dof <= _FEW_DOF:
         return False
-    log_chance = log_pile_chance(fiber, term, sample, floor)
-    allowed = _MOST_EXCESS if log_chance > np.log(_SHALLOW) else _MOST_SHARE
-    return bool(log_chance > log_estimate + np.log(allowed))
+    log_one, log_any = log_pile_chances(fiber, term, sample, floor)
+    is_deep = fiber.dof > _MANY_DOF and log_any < log(_DEEP)
+    return log_one > log_estimate + log(_MOST_EXCESS) or (
+        is_deep and log_any > log_estimate + log(_MOST_SHARE)
+    )
 
 
-def log_pile_chance(fiber: Fiber, term: Term | None, sample: Floats, floor: float) -> float:
-    """Roughly the log of the chance that a table has a pile and a statistic of at least `floor`.
-
-    `sample` holds the statistics of tables of the null law.
-    """
+def log_pile_chances(
+    fiber: Fiber, term: Term | None, sample: Floats, floor: float
+) -> tuple[float, float]:
+    """Roughly the logs of the chances that the statistic reaches `floor` by one pile that is often
+    enough, and by any piles. `sample` holds the statistics of tables of the null law."""
     if term not in _EXPONENTS or floor <= sample.min():
-        return -np.inf
+        return -np.inf, -np.inf
     gains, log_rates = _piles(fiber, _EXPONENTS[term], float(sample.mean()))
-    step = (floor - sample.min()) / _STEPS
+    sample = np.sort(sample)
+
+    def log_reached(gains: Floats, log_chances: Floats, least: float) -> float:
+        shares = 1 - np.searchsorted(sample, floor - gains) / len(sample)
+        kept = shares > least
+        return float(np.logaddexp.reduce(log_chances[kept] + np.log(shares[kept])))
+
+    sums = _summed(gains, log_rates, (floor - sample[0]) / _STEPS)
+    return log_reached(gains, log_rates, _OFTEN), log_reached(*sums, 0)
+
+
+def _summed(gains: Floats, log_rates: Floats, step: float) -> tuple[Floats, Floats]:
+    """Positive sums of a table's gains, and their log chances, by Panjer's recursion."""
     rates = np.full(_STEPS + 1, -np.inf)
     np.logaddexp.at(rates, np.rint(np.clip(gains / step, 0, _STEPS)).astype(np.int64), log_rates)
-    # Panjer's recursion gives the law of the sum of the piles' gains.
     law, weighted = np.zeros(2 * _STEPS), rates[1:] + np.log(np.arange(1, _STEPS + 1))
     for total in range(1, len(law)):
         before = law[:total][::-1][:_STEPS]
         law[total] = np.logaddexp.reduce(weighted[: len(before)] + before) - np.log(total)
-    needed = floor - step * np.arange(1, len(law))
-    enough = 1 - np.searchsorted(np.sort(sample), needed) / len(sample)
-    return float(np.logaddexp.reduce(law[1:][enough > 0] + np.log(enough[enough > 0])))
+    return step * np.arange(1.0, len(law)), law[1:]
 
 
 def _piles(fiber: Fiber, exponent: float, mean: float) -> tuple[Floats, Floats]:
