@@ -143,10 +143,13 @@ def test_a_model_whose_basis_is_out_of_reach_is_still_tested(monkeypatch):
     table, model = np.random.default_rng(5).poisson(3, (10, 10)), by_distance(10)
     options = {"statistic": lambda tables: (tables**2).sum(axis=(1, 2)), "n_samples": 4000}
     walked = fw.conditional_test(table, model, **options, rng=1)
-    monkeypatch.setattr("fiberwalk._costs.chains.cutting_down", lambda *sizes: np.inf)
+    monkeypatch.setattr("fiberwalk._costs.chains.cutting_down", lambda *sizes: 1e12)
     relayed = fw.conditional_test(table, model, **options, rng=2)
     assert "relays" in relayed.moves
     assert abs(relayed.pvalue - walked.pvalue) < 4.5 * np.hypot(relayed.stderr, walked.stderr)
+    assert "items" not in fw.conditional_test(table, model, thin=500, n_samples=2000, rng=3).moves
+    with pytest.raises(ValueError, match="to allow a longer search"):
+        fw.conditional_test(10**4 * table, model)
     monkeypatch.setattr("fiberwalk._costs.budgets.PILOT_ROUND", 1e7)
     with pytest.warns(fw.MixingWarning) as caught:
         fw.conditional_test(table, masks(30, 10), n_samples=100, rng=1)

@@ -13,8 +13,8 @@ BEYOND_DIRECT = 200
 # The products that one call may update while it shortens moves.
 MOST_SHORTENING = 40_000_000
 
-# All the work on lattice bases for one chain.
-MOST_ON_BASES = 3e9
+# All the work on lattice bases for one chain, unless the caller has asked for a long run.
+MOST_ON_BASES = 8e9
 # One entry in the reduction of a basis.
 REDUCED_ENTRY = 0.7
 

@@ -40,6 +40,11 @@ def reversal(categories: int) -> float:
     return 30 * cycle_length(categories)
 
 
+def regroup(owners: float) -> float:
+    """Where a level lies in so many subtables, on average."""
+    return REGROUP + 50 * max(owners - 1, 0)
+
+
 def relay(hops: float) -> float:
     return 60 + 25 * hops
 

@@ -17,7 +17,7 @@ from fiberwalk._native.laws import LinearScore
 from fiberwalk._native.tilted import TiltedChain, TiltedHeatBath, TiltedMetropolis
 from fiberwalk._run.control import Control
 from fiberwalk._run.options import Options
-from fiberwalk._sampler.chain import ChainSampler, ChainState, tuned
+from fiberwalk._sampler.chain import ChainSampler, ChainState, is_patient, tuned
 from fiberwalk._sampler.items import tilted_sampler
 from fiberwalk._sampler.mixing import mixing_warnings
 from fiberwalk._sampler.runs import start_run
@@ -100,7 +100,7 @@ class TiltedChains:
 
     def _tuned(self, tilt: float, options: Options) -> TiltedSampler:
         job = self._job(tilt, options)
-        self._proposal = self._proposal or table_proposal(job.fiber)
+        self._proposal = self._proposal or table_proposal(job.fiber, is_patient(job))
         proposal = with_shifts(self._proposal, self._scored, tilt)
         table, is_plain = job.fiber.table.ravel(), options.method == "metropolis"
         if is_plain:

@@ -84,11 +84,13 @@ def small_basis(design: Design, cells: Ints, allowance: Allowance) -> Any:
         if basis is not None and _largest(basis) > _TAME_ENTRY and basis.shape[0] <= _MOST_REDUCED:
             basis = reduced_basis(basis, np.ones(design.level.size), allowance)
         if basis is None or _largest(basis) > _LARGEST_ENTRY:
+            longer = ["Set ", Option("thin"), " to allow a longer search, or use fewer subtables."]
+            fewer = "Use fewer subtables, or merge rare categories."
             raise NoBasisError(
                 Message(
                     Option("model"),
                     " has so many subtables, in so large a table, that its moves cannot be found.",
-                    remedy="Use fewer subtables, or merge rare categories.",
+                    remedy=longer if allowance.left < 0 else fewer,
                 )
             )
     return basis
@@ -106,7 +108,7 @@ def reduced_basis(basis: Any, weights: Floats, allowance: Allowance) -> Any:
     moves = basis[:, cells].toarray()
     moves = np.ascontiguousarray(moves[np.argsort(moves**2.0 @ weights[cells], kind="stable")])
     for _ in range(20):  # Each call starts afresh from the whole numbers, which clears rounding.
-        most_work = int(allowance.left / costs.REDUCED_ENTRY)
+        most_work = int(min(allowance.left / costs.REDUCED_ENTRY, 2**62))
         if most_work < len(moves) * moves.size:
             break
         exchanges, work = reduce_basis(moves, weights[cells], 1000 + 100 * len(moves), most_work)

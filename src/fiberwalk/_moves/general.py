@@ -54,9 +54,9 @@ class _Part:
         )
 
 
-def general_proposal(fiber: Fiber) -> Proposal:
+def general_proposal(fiber: Fiber, is_patient: bool) -> Proposal:
     """With 4ti2's Markov basis of the core among the moves, if that is within reach."""
-    free, basis = fiber.fit.free, _Basis.of(fiber)
+    free, basis = fiber.fit.free, _Basis.of(fiber, is_patient)
     parts = _lattice_parts(fiber, basis)
     proposal = replace(
         _mixed(
@@ -116,11 +116,12 @@ class _Basis:
     allowance: Allowance
 
     @classmethod
-    def of(cls, fiber: Fiber) -> "_Basis":
+    def of(cls, fiber: Fiber, is_patient: bool = False) -> "_Basis":
         fitted, cells = fiber.fit.expected.ravel(), np.flatnonzero(fiber.fit.free)
         # Fits that differ only by rounding keep the order of their cells.
         order = cells[np.argsort(fitted[cells].astype(np.float32), kind="stable")]
-        weights, allowance = short.cell_weights(fitted), Allowance()
+        weights = short.cell_weights(fitted)
+        allowance = Allowance(np.inf) if is_patient else Allowance()
         echelon = echelon_basis(fiber.design, order, allowance)
         moves = small_basis(fiber.design, order, allowance) if echelon is None else echelon
         if moves.shape[0] <= _MOST_REDUCED:

@@ -86,10 +86,11 @@ class Layout:
     def cost(self) -> float:
         """Of one round."""
         steps = self.round
+        owners = len(self.owners) / (len(self.owner_start) - 1)
         loops = steps.background_loops + steps.marked_loops
         trades = steps.exchanges + steps.marked_trades + steps.counted_trades + steps.mixed_trades
         total: float = steps.swaps * costs.SWAP + (loops + steps.aimed_swaps) * costs.LOOP
-        total += trades * costs.TRADE + steps.regroups * costs.REGROUP
+        total += trades * costs.TRADE + steps.regroups * costs.regroup(owners)
         total += steps.reversals * costs.reversal(len(self.level))
         total += 0 if self.relays is None else steps.relays * costs.relay(self.relays.length)
         total += 0 if self.tilts is None else self.steps * costs.TILT

@@ -21,8 +21,11 @@ from fiberwalk._types import Ints
 __all__ = ["Proposal", "Recipe", "core_proposal", "listed", "table_proposal"]
 
 
-def core_proposal(fiber: Fiber) -> Proposal:
-    """Moves of the core, which must have a fiber of positive dimension."""
+def core_proposal(fiber: Fiber, is_patient: bool = False) -> Proposal:
+    """Moves of the core, which must have a fiber of positive dimension.
+
+    Raises NoBasisError if they would take long to find, unless the caller is patient.
+    """
     height, width = fiber.core.shape
     rows, cols = np.arange(height + 1), np.arange(width + 1)
     family = fiber.family
@@ -35,10 +38,10 @@ def core_proposal(fiber: Fiber) -> Proposal:
         return mirrored_loops(fiber)
     if fiber.fit.dof == loop_dimension(fiber.fit.free):
         return allowed_loops(fiber)
-    return general_proposal(fiber)
+    return general_proposal(fiber, is_patient)
 
 
-def table_proposal(fiber: Fiber) -> Proposal:
+def table_proposal(fiber: Fiber, is_patient: bool = False) -> Proposal:
     """Moves of the whole table: the core's, lifted, and basic moves inside its classes."""
     if isinstance(fiber.family, Nested):
         return _theorem_1(fiber.family.row_step, fiber.family.col_step)
@@ -55,7 +58,7 @@ def table_proposal(fiber: Fiber) -> Proposal:
     if isinstance(fiber.family, Blocks):
         across = _types_i_to_iv(fiber, fiber.family, rows, cols)
     else:
-        across = core_proposal(fiber)
+        across = core_proposal(fiber, is_patient)
         if inside is not None:
             lifted = Recipe(native.Lifted, across.recipe, rows, cols, across.degree)
             across = replace(across, recipe=lifted, cost=across.cost + costs.LIFTING)

@@ -9,7 +9,6 @@ from fiberwalk._costs import budgets
 from fiberwalk._costs import chains as costs
 from fiberwalk._engine import Job
 from fiberwalk._exact.cores import CoreList
-from fiberwalk._fit.fiber import Fiber
 from fiberwalk._moves.proposals import Proposal, core_proposal, table_proposal
 from fiberwalk._native import chains as native
 from fiberwalk._native.moves import Rectangles
@@ -81,16 +80,16 @@ class ChainSampler:
         return drawer.run
 
 
-def metropolis_sampler(fiber: Fiber) -> ChainSampler:
-    proposal = table_proposal(fiber)
+def metropolis_sampler(job: Job) -> ChainSampler:
+    fiber, proposal = job.fiber, table_proposal(job.fiber, is_patient(job))
     basic = proposal.recipe.kernel is Rectangles and fiber.core.sum() < 2**32
     kernel = native.BasicMetropolis if basic else native.Metropolis
     cost = costs.metropolis_step(proposal.cost, basic, fiber.table.size)
     return ChainSampler("metropolis", kernel, proposal, fiber.table.ravel(), None, cost)
 
 
-def collapsed_sampler(fiber: Fiber) -> ChainSampler:
-    proposal = core_proposal(fiber)
+def collapsed_sampler(job: Job) -> ChainSampler:
+    fiber, proposal = job.fiber, core_proposal(job.fiber, is_patient(job))
     refinement = None if fiber.core.shape == fiber.table.shape else Refinement.of(fiber)
     cost = costs.heat_bath_step(proposal.cost + proposal.line_cost, fiber.core.size)
     return ChainSampler(
@@ -138,8 +137,8 @@ def paced(sampler: ChainSampler, job: Job, thin: int, in_doubt: bool) -> ChainSa
     """
     options, pace = job.options, sampler.pace
     assert pace is not None
-    burn_in, asked = pace.burn_in, (options.thin, options.precision, options.relative_precision)
-    if (in_doubt or not pace.settled) and all(option is None for option in asked):
+    burn_in = pace.burn_in
+    if (in_doubt or not pace.settled) and not is_patient(job):
         tables = (job.reader.needs_independence and options.n_samples) or budgets.FEWEST_SAMPLES
         thin = min(thin, _steps_for(budgets.SAMPLING / tables, sampler))
         burn_in = min(burn_in, _steps_for(budgets.FAILED_BURN_IN / options.chains, sampler))
@@ -148,6 +147,12 @@ def paced(sampler: ChainSampler, job: Job, thin: int, in_doubt: bool) -> ChainSa
         burn_in=burn_in if options.burn_in is None else options.burn_in,
         thin=thin if options.thin is None else options.thin,
     )
+
+
+def is_patient(job: Job) -> bool:
+    """Whether the caller has asked for more than a run of the usual length."""
+    options = job.options
+    return any(x is not None for x in (options.thin, options.precision, options.relative_precision))
 
 
 def _thinning(sampler: ChainSampler, pace: Pace, job: Job) -> int:

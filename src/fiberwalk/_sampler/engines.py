@@ -73,7 +73,7 @@ class CollapsedChain(SamplingEngine):
         if has_one_core(job.fiber, job.control):
             return None if _is_only_table(job) else fixed_core_sampler(job.fiber, self.method)
         try:
-            return tuned(collapsed_sampler(job.fiber), job)
+            return tuned(collapsed_sampler(job), job)
         except NoBasisError as error:
             try:
                 return sampler_without_basis(job)
@@ -89,7 +89,7 @@ class MetropolisChain(SamplingEngine):
     def sampler(self, job: Job) -> ChainSampler | None:
         if has_one_core(job.fiber, job.control) and _is_only_table(job):
             return None
-        return tuned(metropolis_sampler(job.fiber), job)
+        return tuned(metropolis_sampler(job), job)
 
 
 def _is_only_table(job: Job) -> bool:

@@ -41,6 +41,8 @@ _WARM_UP = 16
 _MOST_WATCHED = 5000
 # Up to this size, the pilot run for a model of many levels follows every cell.
 _MOST_WATCHED_WHOLE = 100_000
+# Each look of a pilot run reads every item, however few steps came before it.
+_MOST_IN_LAST_RESORT = 500_000
 
 
 def item_sampler(job: Job, before_direct: bool) -> ChainSampler:
@@ -70,11 +72,14 @@ def item_sampler(job: Job, before_direct: bool) -> ChainSampler:
 
 def sampler_without_basis(job: Job) -> ChainSampler:
     """The last resort, which is kept however it mixes. Raises OutOfReachError if the items are too
-    many to list."""
+    many for a pilot run."""
+    if job.fiber.core.sum(where=job.fiber.fit.free) > _MOST_IN_LAST_RESORT:
+        raise OutOfReachError("it has too many items")
     if relays_span(job.fiber, job.control):
         return _relay_sampler(job, np.inf)
     layout = regrouping_layout(job.fiber)
-    sampler = _tuned(_untuned(job.fiber, layout), layout, job, np.inf)
+    # The warning is certain, so a long pilot run would only put it off.
+    sampler = _tuned(_untuned(job.fiber, layout), layout, job, np.inf, budgets.PILOT_ROUND / 16)
     doubt = Message(
         "Mixing is in doubt: the model has so many subtables, in so large a table, that no moves "
         "were found that are likely to reach all of the fiber.",
@@ -122,20 +127,24 @@ def _finishing_cost(sampler: ChainSampler, job: Job) -> float:
     return job.reader.cost + (0 if refinement is None else refinement.cost(job.reader.term))
 
 
-def _tuned(sampler: ChainSampler, layout: Layout, job: Job, by_cells: float) -> ChainSampler:
-    """Fill in burn-in and thinning. `by_cells` is what the heat bath would cost for a table.
+def _tuned(
+    sampler: ChainSampler, layout: Layout, job: Job, by_cells: float, most: float = np.inf
+) -> ChainSampler:
+    """Fill in burn-in and thinning. `by_cells` is what the heat bath would cost for a table,
+    and `most` bounds a round of the pilot run.
 
     If the items do not mix, the heat bath takes over wherever its own pilot run could finish.
     """
     state = ChainState(sampler.start.copy(), stream(job.options.seeds, PILOT))
     chain, control = sampler.open(state), job.control
     assert isinstance(chain, native.ItemChain)
-    warm_up = min(_WARM_UP * layout.steps, int(budgets.PILOT_ROUND / 4 / sampler.step_cost))
+    most = min(most, budgets.PILOT_ROUND)
+    warm_up = min(_WARM_UP * layout.steps, int(most / 4 / sampler.step_cost))
     control.call(warm_up * sampler.step_cost, chain.advance, warm_up, control.stop)
-    budget = min(budgets.PILOT_ROUND, 1000 * by_cells)
-    is_first_try = budget < budgets.PILOT_ROUND
+    budget = min(most, 1000 * by_cells)
+    is_first_try = budget < most
     if layout.relays is not None and is_first_try:
-        budget = min(budget, budgets.PILOT_ROUND / 4)
+        budget = min(budget, most / 4)
 
     def pace_of(watch: Watch) -> Pace:
         return find_pace(chain, watch, layout.steps, sampler.step_cost, control, budget)
