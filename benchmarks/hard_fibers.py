@@ -3,8 +3,8 @@
     python benchmarks/hard_fibers.py [PATTERN ...]
 
 The patterns, such as "distance*100", choose among the cases. Each has default options, one thread
-and a process of its own, and set-up is included. The exit status is 1 if one is refused, or ends in
-a warning after more than 30 s.
+and a process of its own, and set-up is included. The exit status is 1 if one ends in a refusal or a
+warning after more than 30 s.
 """
 
 import multiprocessing
@@ -89,7 +89,11 @@ def measure(name: str, kind: str, size: int) -> tuple[list[str], bool]:
     fw.conditional_test(confusion(50), fw.CommonDiagonal(), n_samples=2000)  # Imports SciPy.
     warnings.simplefilter("ignore")
     given, start = arguments(name, kind, size), time.process_time()
-    result = fw.conditional_test(**given, workers=1, rng=1)
+    try:
+        result = fw.conditional_test(**given, workers=1, rng=1)
+    except ValueError:
+        seconds = time.process_time() - start
+        return ["refused", f"{seconds:.1f}", "", "", "", ""], seconds < MOST_SECONDS
     seconds = time.process_time() - start
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     figures = [

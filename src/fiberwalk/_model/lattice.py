@@ -84,7 +84,7 @@ def small_basis(design: Design, cells: Ints, allowance: Allowance) -> Any:
         if basis is not None and _largest(basis) > _TAME_ENTRY and basis.shape[0] <= _MOST_REDUCED:
             basis = reduced_basis(basis, np.ones(design.level.size), allowance)
         if basis is None or _largest(basis) > _LARGEST_ENTRY:
-            longer = ["Set ", Option("thin"), " to allow a longer search, or use fewer subtables."]
+            longer = "Set ", Option("thin"), " to allow a longer search, or use fewer subtables."
             fewer = "Use fewer subtables, or merge rare categories."
             raise NoBasisError(
                 Message(
