@@ -15,7 +15,7 @@ import fiberwalk as fw
 from fiberwalk._costs import tails as costs
 from fiberwalk._tail import engine
 from fiberwalk._tail.piles import log_pile_chances
-from fiberwalk._tail.population import Population
+from fiberwalk._tail.population import Ground, Population
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "tails.json").read_text())
 
@@ -236,6 +236,20 @@ def test_a_handful_of_extreme_tables_gives_a_bound_where_the_tail_costs_too_much
     assert "as extreme" in str(result)
     assert result.advice.settings == {"method": "tail"}
     assert not result.warnings
+
+
+def test_the_pilot_starts_no_walk_that_would_break_the_budget(monkeypatch):
+    walk, floors = Population.walk, []
+
+    def noted(self, law, *arguments):
+        floors.append(law.floor)
+        return walk(self, law, *arguments)
+
+    monkeypatch.setattr(Population, "walk", noted)
+    monkeypatch.setattr(Ground, "cost", lambda _, law, steps: 1e30 if law.floor > -np.inf else 1)
+    result = fw.conditional_test(WIDE, rng=1)
+    assert result.pvalue_bound is not None
+    assert set(floors) == {-np.inf}
 
 
 def test_repeats_that_disagree_give_a_warning_and_a_bound(monkeypatch):

@@ -112,7 +112,8 @@ class Pilot:
         ground, population = self._ground, self._population
         self._stages.append(Stage(self._law, self._steps, target))
         self._cost += ground.cost(self._law, self._steps)
-        if self._cost > self._most_cost:
+        # The first walk above a floor scores its tables, and can cost more than all before it.
+        if max(self._cost, ground.cost(target, self._steps)) > self._most_cost:
             raise OutOfReachError("the tail is too far away for a table of this size")
         population.shift(self._law, target)
         self._law = target
