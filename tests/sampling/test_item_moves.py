@@ -241,13 +241,18 @@ def test_the_tail_estimators_walk_keeps_its_law(name, statistic):
     np.testing.assert_allclose(read, [scorer(table.ravel()) for table in ends], atol=1e-9)
 
 
+def random_laws():
+    """Of the fibers that have three cores or more, two of them likely."""
+    for seed in range(120):
+        fiber, *exact = core_of(*random_problem(seed))
+        if len(exact[0]) >= 3 and np.sort(exact[1])[-2] >= 0.05:
+            yield seed, fiber, exact
+
+
 @pytest.mark.slow
 def test_random_problems():
     tested = 0
-    for seed in range(120):
-        fiber, *exact = core_of(*random_problem(seed))
-        if len(exact[0]) < 3 or np.sort(exact[1])[-2] < 0.05:
-            continue
+    for seed, fiber, exact in random_laws():
         try:
             layout = item_layout(fiber)
         except OutOfReachError:

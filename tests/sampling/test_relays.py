@@ -6,8 +6,17 @@ from functools import cache
 import numpy as np
 import pytest
 from grids import quick_for
-from oracle import frequency_pvalue, random_problem
-from test_item_moves import ALL, BEYOND_SWAPS, LEVEL, after_some_steps, core_of, only, walk
+from oracle import frequency_pvalue
+from test_item_moves import (
+    ALL,
+    BEYOND_SWAPS,
+    LEVEL,
+    after_some_steps,
+    core_of,
+    only,
+    random_laws,
+    walk,
+)
 
 import fiberwalk as fw
 from fiberwalk._api.options import laid_on
@@ -86,10 +95,7 @@ def test_relays_that_are_undone_keep_the_law(name):
 @pytest.mark.slow
 def test_random_problems():
     tested = 0
-    for seed in range(120):
-        fiber, *exact = core_of(*random_problem(seed))
-        if len(exact[0]) < 3 or np.sort(exact[1])[-2] < 0.05:
-            continue
+    for seed, fiber, exact in random_laws():
         layout = relay_layout(fiber)
         ends = after_some_steps(layout, *exact, 200, 1500, least_moved=0)
         assert frequency_pvalue(ends, *exact) > LEVEL, seed
