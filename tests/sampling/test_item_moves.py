@@ -249,6 +249,14 @@ def random_laws():
             yield seed, fiber, exact
 
 
+def check_law_and_reach(layout, fiber, exact, seed, steps, thin):
+    """They are tested apart, as some fibers have only moves of high degree, and are slow."""
+    ends = after_some_steps(layout, *exact, steps, 1500, least_moved=0)
+    assert frequency_pvalue(ends, *exact) > LEVEL, seed
+    seen = {core.tobytes() for core in walk(layout, fiber.core, 1000, thin, seed)}
+    assert all(core.tobytes() in seen for core in exact[0][exact[1] > 0.05]), seed
+
+
 @pytest.mark.slow
 def test_random_problems():
     tested = 0
@@ -257,12 +265,7 @@ def test_random_problems():
             layout = item_layout(fiber)
         except OutOfReachError:
             continue
-        # Some of these have only moves of high degree, and are slow. So the law and the reach of
-        # the chain are tested apart.
-        ends = after_some_steps(layout, *exact, 1000, 1500, least_moved=0)
-        assert frequency_pvalue(ends, *exact) > LEVEL, seed
-        seen = {core.tobytes() for core in walk(layout, fiber.core, 1000, 1000, seed)}
-        assert all(core.tobytes() in seen for core in exact[0][exact[1] > 0.05]), seed
+        check_law_and_reach(layout, fiber, exact, seed, steps=1000, thin=1000)
         tested += 1
     assert tested >= 30
 

@@ -12,6 +12,7 @@ from test_item_moves import (
     BEYOND_SWAPS,
     LEVEL,
     after_some_steps,
+    check_law_and_reach,
     core_of,
     only,
     random_laws,
@@ -96,11 +97,7 @@ def test_relays_that_are_undone_keep_the_law(name):
 def test_random_problems():
     tested = 0
     for seed, fiber, exact in random_laws():
-        layout = relay_layout(fiber)
-        ends = after_some_steps(layout, *exact, 200, 1500, least_moved=0)
-        assert frequency_pvalue(ends, *exact) > LEVEL, seed
-        seen = {core.tobytes() for core in walk(layout, fiber.core, 1000, 300, seed)}
-        assert all(core.tobytes() in seen for core in exact[0][exact[1] > 0.05]), seed
+        check_law_and_reach(relay_layout(fiber), fiber, exact, seed, steps=200, thin=300)
         tested += 1
     assert tested >= 30
 

@@ -7,7 +7,7 @@ from fiberwalk._engine import Job
 from fiberwalk._exact.base import ExactEngine, sum_in_windows
 from fiberwalk._exact.network import is_independence
 from fiberwalk._exact.search import searched, tree_or_list
-from fiberwalk._exact.tree import TableList, Tree, walk_fiber
+from fiberwalk._exact.tree import TOO_MANY_TABLES, TableList, Tree, walk_fiber
 from fiberwalk._fit.windows import stirling_spread
 from fiberwalk._limits import OutOfReachError
 from fiberwalk._statistic.cell_sums import CellStatistic
@@ -66,5 +66,5 @@ class ShortSearch(Enumeration):
     def tree(self, job: Job, budget: float) -> TableList:
         listed = searched(job.fiber, budgets.SEARCH, job.control)
         if listed is None:
-            raise OutOfReachError("its fiber has too many tables to list")
+            raise OutOfReachError(TOO_MANY_TABLES)
         return listed

@@ -15,7 +15,7 @@ import numpy as np
 
 from fiberwalk._costs import budgets
 from fiberwalk._costs import sums as costs
-from fiberwalk._exact.tree import TableList, Tree, changing_cells
+from fiberwalk._exact.tree import TOO_MANY_TABLES, TableList, Tree, changing_cells
 from fiberwalk._fit.core import CoreFit
 from fiberwalk._fit.fiber import Fiber
 from fiberwalk._limits import OutOfReachError
@@ -137,7 +137,7 @@ class _Search:
             first, counts = self._ranges(nodes)
             spent += counts.sum()
             if spent > most_nodes or count > _MOST_FOUND:
-                raise OutOfReachError("its fiber has too many tables to list")
+                raise OutOfReachError(TOO_MANY_TABLES)
             for start in range(0, int(counts.sum()), chunk):
                 control.check()
                 chosen = np.arange(start, min(start + chunk, int(counts.sum())))

@@ -23,7 +23,7 @@ from fiberwalk._run.control import Control
 from fiberwalk._run.streams import fixed_stream
 from fiberwalk._types import Floats, Ints, Mask
 
-_TOO_MANY_TABLES = "its fiber has too many tables to list"
+TOO_MANY_TABLES = "its fiber has too many tables to list"
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,21 +121,21 @@ def walk_fiber(
     surprises = CellTerms(Term.SURPRISE, fiber.expected.ravel())
     if isinstance(tree, TableList):
         if len(tree.tables) * leaf_cost > 5 * budget:
-            raise OutOfReachError(_TOO_MANY_TABLES)
+            raise OutOfReachError(TOO_MANY_TABLES)
         yield from _walk_list(tree.tables, CellSum(surprises), scorer, control, batch)
         return
     walker = Enumerator(tree, surprises, scorer)
     probes = int(np.clip(budget / 1e6, 200, 5000)) if fiber.dof > 1 else 1
     inner, leaves = walker.estimate(probes, fixed_stream())
     if inner * costs.INNER_NODE + leaves * leaf_cost > budget:
-        raise OutOfReachError(_TOO_MANY_TABLES)
+        raise OutOfReachError(TOO_MANY_TABLES)
     scores, log_weights = np.empty((2, batch))
     spent = 0.0
     while not walker.done:
         count = control.call(batch * leaf_cost, walker.run, scores, log_weights, control.stop)
         spent += count * leaf_cost
         if spent + walker.nodes * costs.NODE > 5 * budget:  # The estimate has a heavy tail.
-            raise OutOfReachError(_TOO_MANY_TABLES)
+            raise OutOfReachError(TOO_MANY_TABLES)
         if count:
             yield scores[:count], log_weights[:count]
 
@@ -154,10 +154,10 @@ def _walk_list(
 def _refuse_if_plainly_large(fiber: Fiber, budget: float) -> None:
     """Each dimension of a fiber spans about a standard deviation of some cell, at the least."""
     if fiber.dof > 200 or fiber.dof * fiber.table.size > 200_000:
-        raise OutOfReachError(_TOO_MANY_TABLES)
+        raise OutOfReachError(TOO_MANY_TABLES)
     smallest = np.sort(fiber.expected[fiber.expected > 0])[: fiber.dof]
     if np.log1p(np.sqrt(smallest)).sum() > np.log(budget / costs.NODE):
-        raise OutOfReachError(_TOO_MANY_TABLES)
+        raise OutOfReachError(TOO_MANY_TABLES)
 
 
 def _trailing_sums(tables: Ints, design: Design) -> Ints:

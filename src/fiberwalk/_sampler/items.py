@@ -48,7 +48,8 @@ _MOST_IN_LAST_RESORT = 500_000
 def item_sampler(job: Job, before_direct: bool) -> ChainSampler:
     """Raises OutOfReachError if another engine would do better."""
     fiber = job.fiber
-    if needs_relays(fiber):
+    wants_relays = needs_relays(fiber)
+    if wants_relays:
         if before_direct:
             raise OutOfReachError("another engine may be cheaper")
         items = int(fiber.core.sum(where=fiber.fit.free))
@@ -61,7 +62,7 @@ def item_sampler(job: Job, before_direct: bool) -> ChainSampler:
     renewal = layout.cost + costs.READING * layout.listed
     finish = _finishing_cost(sampler, job)
     direct = draws.CORE_CELL * fiber.core.size + finish
-    is_cheap = costs.GAIN_OVER_DIRECT * (renewal + finish) < direct and not needs_relays(fiber)
+    is_cheap = costs.GAIN_OVER_DIRECT * (renewal + finish) < direct and not wants_relays
     if before_direct != is_cheap:
         raise OutOfReachError("another engine is cheaper")
     by_cells = costs.renewal_by_cells(fiber.fit.dof, fiber.core.size, layout.listed)
