@@ -93,6 +93,17 @@ def test_relays_that_are_undone_keep_the_law(name):
     assert frequency_pvalue(after_some_steps(hasty, *exact, 100, 4000), *exact) > LEVEL
 
 
+def test_relays_with_a_biased_aim_fail():
+    fiber, *exact = law("distance, fuller")
+    layout = only(relay_layout(fiber), "relays")
+    # Where a line has several cells of a level, the first takes the last one's exit as well.
+    start, crossings = layout.relays.crossing_start, layout.relays.crossings.copy()
+    several = np.flatnonzero(np.diff(start) > 1)
+    crossings[start[several + 1] - 1] = crossings[start[several]]
+    wrong = replace(layout, relays=replace(layout.relays, crossings=crossings))
+    assert frequency_pvalue(after_some_steps(wrong, *exact, 100, 4000), *exact) < LEVEL
+
+
 @pytest.mark.slow
 def test_random_problems():
     tested = 0
