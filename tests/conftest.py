@@ -2,6 +2,7 @@ import os
 
 import pytest
 
+from fiberwalk._api import engines
 from fiberwalk._basis import four_ti_two
 from fiberwalk._native import draw
 
@@ -37,3 +38,16 @@ def either_4ti2(request, monkeypatch, tmp_path):
 def vector_path(request, monkeypatch):
     monkeypatch.setenv("FIBERWALK_SIMD", request.param)
     return request.param
+
+
+@pytest.fixture
+def force(monkeypatch):
+    """The one way to choose engines: after `force("NetworkSum")`, the planner knows no others."""
+    every = list(engines.ENGINES)
+
+    def restrict(*names):
+        chosen = [engine for name in names for engine in every if type(engine).__name__ == name]
+        assert {type(engine).__name__ for engine in chosen} == set(names)
+        monkeypatch.setattr(engines, "ENGINES", chosen)
+
+    return restrict

@@ -10,9 +10,6 @@ from scipy import stats
 from scipy.special import gammaln
 
 import fiberwalk as fw
-from fiberwalk._api import engines
-from fiberwalk._exact.block_sums import BlockSums
-from fiberwalk._exact.enumeration import Enumeration
 
 STATISTICS = ["pearson", "deviance", "probability", "freeman-tukey", "cressie-read"]
 
@@ -65,10 +62,10 @@ PAPER_PAIRS = [
 
 
 @pytest.mark.parametrize("pair", quick_for(PAPER_PAIRS, PAPER_PAIRS[:6:2]))
-@pytest.mark.parametrize("engine", [BlockSums, Enumeration])
-def test_ratios_between_the_papers_models(pair, engine, monkeypatch):
+@pytest.mark.parametrize("engine", ["BlockSums", "Enumeration"])
+def test_ratios_between_the_papers_models(pair, engine, force):
     model, against = pair
-    monkeypatch.setattr(engines, "ENGINES", [engine()])
+    force(engine)
     observed, answer = ratio_by_enumeration(SQUARE, model, against)
     result = fw.conditional_test(SQUARE, model, against=against, method="exact")
     assert result.statistic == pytest.approx(observed, abs=1e-10)

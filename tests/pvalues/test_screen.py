@@ -13,9 +13,7 @@ import pytest
 from scipy import stats
 
 import fiberwalk as fw
-from fiberwalk._api import engines
 from fiberwalk._exact import small as blocks
-from fiberwalk._exact.network import NetworkSum
 
 STATISTICS = "pearson", "deviance", "probability", "freeman-tukey", "cressie-read"
 SHAPES = (2, 2), (2, 3), (3, 2), (3, 3)
@@ -148,8 +146,8 @@ def test_the_largest_counts(name):
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-def test_agrees_with_the_network_at_larger_counts(shape, monkeypatch):
-    monkeypatch.setattr(engines, "ENGINES", [NetworkSum()])
+def test_agrees_with_the_network_at_larger_counts(shape, force):
+    force("NetworkSum")
     total = 2500 if shape == (3, 3) else 100_000
     tables = random_tables(3, shape, total, 3, association=2 / total**0.5)
     for name in STATISTICS:

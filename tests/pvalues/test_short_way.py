@@ -9,9 +9,7 @@ import pandas as pd
 import pytest
 
 import fiberwalk as fw
-from fiberwalk._api import conditional, engines
-from fiberwalk._exact.network import NetworkSum
-from fiberwalk._exact.small import SmallSum
+from fiberwalk._api import conditional
 
 STATISTICS = None, "deviance", "fisher", "freeman-tukey", "cressie-read"
 TABLES = [
@@ -40,13 +38,13 @@ def assert_same(one, other, skip=()):
 
 
 @pytest.mark.parametrize("statistic", STATISTICS)
-@pytest.mark.parametrize("engine", [SmallSum, NetworkSum])
-def test_every_field_is_that_of_the_long_way(statistic, engine, monkeypatch):
+@pytest.mark.parametrize("engine", ["SmallSum", "NetworkSum"])
+def test_every_field_is_that_of_the_long_way(statistic, engine, monkeypatch, force):
     with monkeypatch.context() as patch:
         patch.setattr(conditional, "solve", None)
         short = [fw.conditional_test(table, statistic=statistic) for table in TABLES]
     monkeypatch.setattr(conditional, "_by_short_way", lambda *arguments: None)
-    monkeypatch.setattr(engines, "ENGINES", [engine()])
+    force(engine)
     for table, result in zip(TABLES, short, strict=True):
         long = fw.conditional_test(table, statistic=statistic)
         assert_same(result, long, skip=["null_distribution"] if statistic else [])
