@@ -27,6 +27,7 @@ lint: $(VENV)/.built $(VENV)/.test $(VENV)/.lint
 	$(BIN)/ruff format --check .
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/cython-lint cython
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 bench: $(VENV)/.built
 	for name in peers exact chain sparse hard_fibers growth compat bases tails files cells effects small; do $(BIN)/python benchmarks/$$name.py || exit; done
@@ -39,7 +40,8 @@ verify: $(VENV)/.built
 	$(BIN)/python verification/effects.py
 
 clean:
-	rm -rf $(VENV) build src/*.egg-info src/fiberwalk/kernels.pxd src/fiberwalk/_native/*.so
+	rm -rf $(VENV) build src/*.egg-info src/fiberwalk/kernels.pxd
+	find src -name '*.so' -delete
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

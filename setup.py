@@ -89,13 +89,13 @@ abi = {
 }
 extensions = [Extension(RUNTIME, [], **abi)] + [
     Extension(
-        f"fiberwalk._native.{source.stem}",
+        f"fiberwalk._native.{source.parent.name}.{source.stem}",
         [source.as_posix()],
         include_dirs=[KERNELS.as_posix()],
         depends=[header.as_posix() for header in sorted(KERNELS.rglob("*.h"))],
         **abi,
     )
-    for source in sorted(KERNELS.glob("*.pyx"))
+    for source in sorted(KERNELS.glob("*/*.pyx"))
 ]
 
 setup(

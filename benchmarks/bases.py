@@ -13,8 +13,8 @@ from collections.abc import Callable
 import numpy as np
 
 import fiberwalk as fw
-from fiberwalk._basis.four_ti_two import FourTiTwoError, find_program, markov_moves
 from fiberwalk._limits import MAX_RETURNED
+from fiberwalk._model.basis.four_ti_two import FourTiTwoError, find_program, markov_moves
 
 
 def best_time(function: Callable[[], object], repeat: int) -> str:

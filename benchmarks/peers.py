@@ -16,7 +16,7 @@ from scipy import stats
 from timing import SEASONS, header, in_turn, r_seconds, row, seconds
 
 import fiberwalk as fw
-from fiberwalk._native.draw import supported_paths
+from fiberwalk._native.sampled.draw import supported_paths
 
 PATH_NAMES = {"avx512": "AVX-512", "avx2": "AVX2", "scalar": "Portable"}
 

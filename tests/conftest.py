@@ -2,9 +2,9 @@ import os
 
 import pytest
 
-from fiberwalk._api import engines
-from fiberwalk._basis import four_ti_two
-from fiberwalk._native import draw
+from fiberwalk._engines import planner as engines
+from fiberwalk._model.basis import four_ti_two
+from fiberwalk._native.sampled import draw
 
 
 @pytest.hookimpl(wrapper=True)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fiberwalk._table.table import as_table
+from fiberwalk._data.table import as_table
 
 Maker = Callable[[np.random.Generator], Any]
 

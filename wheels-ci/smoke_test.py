@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import fiberwalk as fw
-from fiberwalk._native.draw import supported_paths
+from fiberwalk._native.sampled.draw import supported_paths
 
 SEASONS = ["winter"] * 2 + ["spring"] * 3 + ["summer"] * 3 + ["autumn"] * 3 + ["winter"]
 # From enumerating the 25,395,442 tables of block sums. The paper prints 0.43.
@@ -26,11 +26,12 @@ def check_files() -> None:
     assert metadata.version("fiberwalk") == fw.__version__
     assert (package / "kernels.pxd").is_file()
     assert (package / "py.typed").is_file()
-    files = list((package / "_native").iterdir())
-    compiled = {file.name.split(".")[0] for file in files if file.suffix in (".so", ".pyd")}
-    assert compiled - {"_runtime"} == {file.stem for file in files if file.suffix == ".pyi"}
+    files = [file.relative_to(package) for file in package.glob("_native/*/*")]
+    names = {file: ".".join(file.parts[:2]) + "." + file.name.split(".")[0] for file in files}
+    compiled = {name for file, name in names.items() if file.suffix in (".so", ".pyd")}
+    assert compiled == {name for file, name in names.items() if file.suffix == ".pyi"}
     for name in compiled:
-        import_module(f"fiberwalk._native.{name}")
+        import_module(f"fiberwalk.{name}")
 
 
 def check_school_clothing(method: str) -> None:

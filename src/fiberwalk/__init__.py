@@ -5,22 +5,16 @@ import typing as _typing
 
 if _typing.TYPE_CHECKING:
     from fiberwalk import compat, datasets, kernels, messages
-    from fiberwalk._api.cells import cell_tests
-    from fiberwalk._api.conditional import conditional_test
-    from fiberwalk._api.effect import effect_test, trend_test
-    from fiberwalk._api.fit import fit
-    from fiberwalk._api.many import FailedTableWarning, Failure, conditional_tests
-    from fiberwalk._api.own_moves import Walk, metropolis
-    from fiberwalk._api.sample import sample
-    from fiberwalk._api.scan import scan_change_point
-    from fiberwalk._api.screen import screen
-    from fiberwalk._basis.basis import MarkovBasis
-    from fiberwalk._basis.groebner import GroebnerBasis, groebner_basis
-    from fiberwalk._basis.markov import markov_basis
-    from fiberwalk._basis.one_subtable import basic_moves_suffice
-    from fiberwalk._files.messages import TableFileError
-    from fiberwalk._files.read import read_blocks, read_cells, read_table, read_tables
+    from fiberwalk._data.files.messages import TableFileError
+    from fiberwalk._data.files.read import read_blocks, read_cells, read_table, read_tables
+    from fiberwalk._data.notices import TableNotice
+    from fiberwalk._data.strata import Strata
+    from fiberwalk._data.table import Table
     from fiberwalk._model.base import Model
+    from fiberwalk._model.basis.basis import MarkovBasis
+    from fiberwalk._model.basis.groebner import GroebnerBasis, groebner_basis
+    from fiberwalk._model.basis.markov import markov_basis
+    from fiberwalk._model.basis.one_subtable import basic_moves_suffice
     from fiberwalk._model.blocks import BlockDiagonal, CommonBlockDiagonal, GeneralBlockDiagonal
     from fiberwalk._model.models import (
         ChangePoint,
@@ -30,14 +24,20 @@ if _typing.TYPE_CHECKING:
         QuasiSymmetry,
     )
     from fiberwalk._model.subtables import Subtables
-    from fiberwalk._result.cells import CellTests
-    from fiberwalk._result.effect import EffectResult
-    from fiberwalk._result.fit import Fit
-    from fiberwalk._result.result import MixingWarning, Result, ScanResult
-    from fiberwalk._result.screen import ScreenResult
-    from fiberwalk._table.notices import TableNotice
-    from fiberwalk._table.strata import Strata
-    from fiberwalk._table.table import Table
+    from fiberwalk._questions.cells.call import cell_tests
+    from fiberwalk._questions.cells.result import CellTests
+    from fiberwalk._questions.conditional.call import conditional_test
+    from fiberwalk._questions.conditional.result import MixingWarning, Result, ScanResult
+    from fiberwalk._questions.effect.call import effect_test, trend_test
+    from fiberwalk._questions.effect.result import EffectResult
+    from fiberwalk._questions.fit.call import fit
+    from fiberwalk._questions.fit.result import Fit
+    from fiberwalk._questions.many import FailedTableWarning, Failure, conditional_tests
+    from fiberwalk._questions.metropolis import Walk, metropolis
+    from fiberwalk._questions.sample import sample
+    from fiberwalk._questions.scan import scan_change_point
+    from fiberwalk._questions.screen.call import screen
+    from fiberwalk._questions.screen.result import ScreenResult
 
 __version__ = "0.2.0"
 
@@ -93,33 +93,33 @@ __all__ = [
 
 # Each name is imported on first use, so that a script pays only for the parts that it calls.
 _HOMES = {
-    "_api.cells": "cell_tests",
-    "_api.conditional": "conditional_test",
-    "_api.effect": "effect_test trend_test",
-    "_api.fit": "fit",
-    "_api.many": "FailedTableWarning Failure conditional_tests",
-    "_api.own_moves": "Walk metropolis",
-    "_api.sample": "sample",
-    "_api.scan": "scan_change_point",
-    "_api.screen": "screen",
-    "_basis.basis": "MarkovBasis",
-    "_basis.groebner": "GroebnerBasis groebner_basis",
-    "_basis.markov": "markov_basis",
-    "_basis.one_subtable": "basic_moves_suffice",
-    "_files.messages": "TableFileError",
-    "_files.read": "read_blocks read_cells read_table read_tables",
+    "_questions.cells.call": "cell_tests",
+    "_questions.conditional.call": "conditional_test",
+    "_questions.effect.call": "effect_test trend_test",
+    "_questions.fit.call": "fit",
+    "_questions.many": "FailedTableWarning Failure conditional_tests",
+    "_questions.metropolis": "Walk metropolis",
+    "_questions.sample": "sample",
+    "_questions.scan": "scan_change_point",
+    "_questions.screen.call": "screen",
+    "_model.basis.basis": "MarkovBasis",
+    "_model.basis.groebner": "GroebnerBasis groebner_basis",
+    "_model.basis.markov": "markov_basis",
+    "_model.basis.one_subtable": "basic_moves_suffice",
+    "_data.files.messages": "TableFileError",
+    "_data.files.read": "read_blocks read_cells read_table read_tables",
     "_model.base": "Model",
     "_model.blocks": "BlockDiagonal CommonBlockDiagonal GeneralBlockDiagonal",
     "_model.models": "ChangePoint CommonDiagonal Independence QuasiIndependence QuasiSymmetry",
     "_model.subtables": "Subtables",
-    "_result.cells": "CellTests",
-    "_result.effect": "EffectResult",
-    "_result.fit": "Fit",
-    "_result.result": "MixingWarning Result ScanResult",
-    "_result.screen": "ScreenResult",
-    "_table.notices": "TableNotice",
-    "_table.strata": "Strata",
-    "_table.table": "Table",
+    "_questions.cells.result": "CellTests",
+    "_questions.effect.result": "EffectResult",
+    "_questions.fit.result": "Fit",
+    "_questions.conditional.result": "MixingWarning Result ScanResult",
+    "_questions.screen.result": "ScreenResult",
+    "_data.notices": "TableNotice",
+    "_data.strata": "Strata",
+    "_data.table": "Table",
 }
 
 

@@ -1,6 +1,6 @@
 """The two tables of Ogawa and Takemura (2011)."""
 
-from fiberwalk._table.table import Table as _Table
+from fiberwalk._data.table import Table as _Table
 
 __all__ = ["royal_birthdays", "school_clothing"]
 

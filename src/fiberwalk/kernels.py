@@ -9,13 +9,13 @@ from typing import Any as _Any
 import numpy as _np
 
 from fiberwalk import _limits, _types
-from fiberwalk._api.options import laid_on as _laid_on
 from fiberwalk._arguments import whole_number as _whole_number
+from fiberwalk._data import counts as _counts
+from fiberwalk._data import table as _table
+from fiberwalk._data.labels import placement as _placement
 from fiberwalk._model.base import Model as _Model
-from fiberwalk._native import primitives as _native
-from fiberwalk._table import counts as _counts
-from fiberwalk._table import table as _table
-from fiberwalk._table.labels import placement as _placement
+from fiberwalk._native.core import primitives as _native
+from fiberwalk._questions.options import laid_on as _laid_on
 from fiberwalk.messages import Message as _Message
 from fiberwalk.messages import Option as _Option
 

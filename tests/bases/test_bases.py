@@ -21,7 +21,7 @@ from algebra import (
 )
 
 import fiberwalk as fw
-from fiberwalk._basis import cycles, loops
+from fiberwalk._model.basis import cycles, loops
 
 SEASONS = list("aabbbcccddda")
 CROSSING = fw.Subtables([np.eye(4), np.eye(4, k=1) + np.eye(4, k=-1)])

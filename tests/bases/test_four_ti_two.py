@@ -13,8 +13,8 @@ import pytest
 from algebra import needs_4ti2, run_4ti2, up_to_sign
 
 import fiberwalk as fw
-from fiberwalk._basis import four_ti_two
-from fiberwalk._basis.four_ti_two import (
+from fiberwalk._model.basis import four_ti_two
+from fiberwalk._model.basis.four_ti_two import (
     FourTiTwoError,
     find_program,
     markov_moves,

@@ -9,16 +9,16 @@ import pytest
 from scipy import optimize, stats
 
 import fiberwalk as fw
-from fiberwalk._api.options import checked_options, laid_on
-from fiberwalk._effect.chains import TiltedChains
-from fiberwalk._effect.law import Draws
-from fiberwalk._effect.scores import Units
-from fiberwalk._effect.stratum import Stratum
-from fiberwalk._effect.tilted import Scored
-from fiberwalk._fit.fiber import Fiber
-from fiberwalk._native.scorers import Keeper
-from fiberwalk._run.control import Control
-from fiberwalk._sampler.chain import ChainState
+from fiberwalk._core.law.law import Draws
+from fiberwalk._core.law.scores import Units
+from fiberwalk._core.law.tilted import Scored
+from fiberwalk._core.run.control import Control
+from fiberwalk._engines.sampled.chain import ChainState
+from fiberwalk._engines.sampled.tilted import TiltedChains
+from fiberwalk._engines.stratum import Stratum
+from fiberwalk._model.fit.fiber import Fiber
+from fiberwalk._native.core.scorers import Keeper
+from fiberwalk._questions.options import checked_options, laid_on
 
 AGREEMENT = np.array([[9, 3, 2], [4, 8, 3], [2, 4, 7]])
 

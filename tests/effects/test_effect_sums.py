@@ -11,7 +11,9 @@ from scipy import stats
 from scipy.special import gammaln
 
 import fiberwalk as fw
-from fiberwalk._effect import corners, sources, stratum, two_by_two
+from fiberwalk._engines import sources, stratum
+from fiberwalk._engines.exact import two_by_two
+from fiberwalk._engines.exact.corner import law as corners
 from fiberwalk._limits import OutOfReachError
 
 CASES = json.loads(Path(__file__).with_name("effects.json").read_text())
@@ -282,7 +284,7 @@ def test_mid_pvalues_count_half_the_ties():
 @pytest.mark.slow
 @pytest.mark.parametrize("name", OF_BLOCKS)
 def test_strides_change_nothing(monkeypatch, only, name):
-    from fiberwalk._corner import diagonal
+    from fiberwalk._engines.exact.corner import diagonal
 
     only("recursion")
     table = np.random.default_rng(3).poisson(65 + 10 * np.eye(4))

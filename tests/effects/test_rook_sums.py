@@ -12,9 +12,9 @@ import pytest
 from grids import quick_for
 from scipy.special import logsumexp
 
-from fiberwalk._corner import rooks
-from fiberwalk._corner.rooks import Group, RookSum
-from fiberwalk._corner.series import Series, product
+from fiberwalk._engines.exact.corner import rooks
+from fiberwalk._engines.exact.corner.rooks import Group, RookSum
+from fiberwalk._engines.exact.corner.series import Series, product
 from fiberwalk._limits import OutOfReachError
 
 # Of the logs of weights, which are floats.

@@ -261,7 +261,7 @@ def test_the_advice_on_a_stratum_of_totals(tmp_path):
 
 def advice_in_the_source():
     """Each option in a template, with the words on either side of it."""
-    for path in (Path(fw.__file__).parent / "_files").glob("*.py"):
+    for path in (Path(fw.__file__).parent / "_data" / "files").glob("*.py"):
         # These hold the explanation of templates, clashes between options, and the cases above.
         if path.name in ("messages.py", "options.py", "blocks.py", "lines.py", "strata.py"):
             continue

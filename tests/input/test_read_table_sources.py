@@ -13,7 +13,7 @@ import pytest
 from grids import quick_for
 
 import fiberwalk as fw
-from fiberwalk._files import delimited
+from fiberwalk._data.files import delimited
 
 pytestmark = pytest.mark.filterwarnings("ignore::fiberwalk.TableNotice")
 FILES = Path(__file__).parent / "files"
@@ -260,7 +260,7 @@ def test_tallying_in_blocks_counts_what_splitting_each_line_does(path, monkeypat
         tallied[bool(found := real(*arguments))] += 1
         return found
 
-    monkeypatch.setattr("fiberwalk._files.read.PREVIEW", 2000)
+    monkeypatch.setattr("fiberwalk._data.files.read.PREVIEW", 2000)
     monkeypatch.setattr(delimited, "PREVIEW", 2000)
     monkeypatch.setattr(delimited, "_BLOCK", 3001)
     monkeypatch.setattr(delimited, "distinct_lines", counting)

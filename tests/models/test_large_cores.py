@@ -6,13 +6,13 @@ import pytest
 from grids import quick_for
 
 import fiberwalk as fw
-from fiberwalk._api.options import laid_on
-from fiberwalk._fit import core, large
-from fiberwalk._fit.fiber import Fiber
-from fiberwalk._fit.ratio import Pair, Refit
-from fiberwalk._fit.scaling import Scaling
-from fiberwalk._native.ratio import Ratio, ScaledRatio
-from fiberwalk._table.table import as_table
+from fiberwalk._data.table import as_table
+from fiberwalk._model.fit import core, large
+from fiberwalk._model.fit.fiber import Fiber
+from fiberwalk._model.fit.ratio import Pair, Refit
+from fiberwalk._model.fit.scaling import Scaling
+from fiberwalk._native.core.ratio import Ratio, ScaledRatio
+from fiberwalk._questions.options import laid_on
 
 GO = np.zeros(1, dtype=np.int64)
 

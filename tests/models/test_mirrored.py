@@ -7,12 +7,12 @@ from grids import quick_for
 from scipy.special import xlogy
 
 import fiberwalk as fw
-from fiberwalk._api.options import laid_on
-from fiberwalk._fit import large
-from fiberwalk._fit.fiber import Fiber
-from fiberwalk._fit.ratio import Mirrored, Pair, Refit
-from fiberwalk._native.ratio import MirroredRatio, Ratio
-from fiberwalk._table.table import as_table
+from fiberwalk._data.table import as_table
+from fiberwalk._model.fit import large
+from fiberwalk._model.fit.fiber import Fiber
+from fiberwalk._model.fit.ratio import Mirrored, Pair, Refit
+from fiberwalk._native.core.ratio import MirroredRatio, Ratio
+from fiberwalk._questions.options import laid_on
 
 GO = np.zeros(1, dtype=np.int64)
 SYMMETRY = fw.QuasiSymmetry()

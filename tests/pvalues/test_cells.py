@@ -15,14 +15,14 @@ from grids import quick_for
 from scipy import stats
 
 import fiberwalk as fw
-from fiberwalk._api.options import laid_on
-from fiberwalk._fit.fiber import Fiber
-from fiberwalk._native.draw import Drawer
-from fiberwalk._native.scorers import Keeper
-from fiberwalk._run.control import Control
-from fiberwalk._statistic import residuals
-from fiberwalk._statistic.residuals import CellResiduals
-from fiberwalk._tally.tally import Tally
+from fiberwalk._core.run.control import Control
+from fiberwalk._core.statistics import residuals
+from fiberwalk._core.statistics.residuals import CellResiduals
+from fiberwalk._core.tally.tally import Tally
+from fiberwalk._model.fit.fiber import Fiber
+from fiberwalk._native.core.scorers import Keeper
+from fiberwalk._native.sampled.draw import Drawer
+from fiberwalk._questions.options import laid_on
 
 SCHOOL = fw.datasets.school_clothing(), fw.ChangePoint([(3, 1), (5, 2)])
 SQUARE = [[3, 1, 0, 1], [1, 2, 1, 0], [0, 1, 2, 1], [1, 0, 1, 2]]

@@ -58,7 +58,7 @@ def test_a_heavy_diagonal_with_a_few_errors_beside_the_heat_bath(statistic, monk
     np.add.at(table, (rows := rng.integers(13, size=30), (rows + rng.integers(1, 13, 30)) % 13), 1)
     options = {"statistic": statistic, "method": "collapsed", "n_samples": 2000, "rng": 1}
     items = fw.conditional_test(table, fw.CommonDiagonal(), **options)
-    monkeypatch.setattr("fiberwalk._costs.items.FEWEST_CELLS", 10**6)
+    monkeypatch.setattr("fiberwalk._core.costs.items.FEWEST_CELLS", 10**6)
     cells = fw.conditional_test(table, fw.CommonDiagonal(), **options)
     assert items.moves.startswith(ON_ITEMS)
     assert cells.moves.startswith("Markov basis")

@@ -16,14 +16,14 @@ from scipy import stats
 from scipy.special import gammaln, logsumexp
 
 import fiberwalk as fw
-from fiberwalk._api import engines
-from fiberwalk._costs import budgets
-from fiberwalk._exact import network as network_engine
-from fiberwalk._exact.block_sums import BlockSums
-from fiberwalk._exact.enumeration import Enumeration
-from fiberwalk._exact.network import NetworkSum
-from fiberwalk._native.network import Network
-from fiberwalk._statistic.cell_sums import CELL_STATISTICS
+from fiberwalk._core.costs import budgets
+from fiberwalk._core.statistics.cell_sums import CELL_STATISTICS
+from fiberwalk._engines import planner as engines
+from fiberwalk._engines.exact import network as network_engine
+from fiberwalk._engines.exact.block_sums import BlockSums
+from fiberwalk._engines.exact.enumeration import Enumeration
+from fiberwalk._engines.exact.network import NetworkSum
+from fiberwalk._native.exact.network import Network
 
 KNOWN = {c["name"]: c for c in json.loads((Path(__file__).parents[1] / "exact.json").read_text())}
 QUICK = ["sparse_4x5", "sparse_5x7", "job_4x4", "even_3x4", "large_2x3", "tiny_p_3x3"]

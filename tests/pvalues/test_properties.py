@@ -88,5 +88,5 @@ def test_labels_stay_text_in_reports():
 def test_importing_loads_no_heavy_library():
     program = "import sys; from fiberwalk import *; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
-    assert "fiberwalk._native.chains" in loaded
+    assert "fiberwalk._native.sampled.chains" in loaded
     assert not {"scipy", "pandas", "matplotlib", "tqdm", "openpyxl"} & set(loaded)

@@ -13,7 +13,7 @@ import pytest
 from scipy import stats
 
 import fiberwalk as fw
-from fiberwalk._exact import small as blocks
+from fiberwalk._engines.exact import small as blocks
 
 STATISTICS = "pearson", "deviance", "probability", "freeman-tukey", "cressie-read"
 SHAPES = (2, 2), (2, 3), (3, 2), (3, 3)

@@ -6,11 +6,11 @@ import pytest
 from scipy import special, stats
 
 import fiberwalk as fw
-from fiberwalk._api.options import laid_on
-from fiberwalk._exact import search
-from fiberwalk._fit.fiber import Fiber
-from fiberwalk._run.control import Control
-from fiberwalk._table.table import as_table
+from fiberwalk._core.run.control import Control
+from fiberwalk._data.table import as_table
+from fiberwalk._engines.exact import search
+from fiberwalk._model.fit.fiber import Fiber
+from fiberwalk._questions.options import laid_on
 
 
 def problem(seed, shape, masks, mean):

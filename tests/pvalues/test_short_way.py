@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import fiberwalk as fw
-from fiberwalk._api import conditional
+from fiberwalk._questions.conditional import call as conditional
 
 STATISTICS = None, "deviance", "fisher", "freeman-tukey", "cressie-read"
 TABLES = [

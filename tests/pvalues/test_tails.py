@@ -12,10 +12,10 @@ import pytest
 from scipy import stats
 
 import fiberwalk as fw
-from fiberwalk._costs import tails as costs
-from fiberwalk._tail import engine
-from fiberwalk._tail.piles import log_pile_chances
-from fiberwalk._tail.population import Ground, Population
+from fiberwalk._core.costs import tails as costs
+from fiberwalk._engines.sampled.tail import engine
+from fiberwalk._engines.sampled.tail.piles import log_pile_chances
+from fiberwalk._engines.sampled.tail.population import Ground, Population
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "tails.json").read_text())
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp
 
-from fiberwalk._tally.records import FirstValues, Quantiles
-from fiberwalk._tally.tally import Tally
+from fiberwalk._core.tally.records import FirstValues, Quantiles
+from fiberwalk._core.tally.tally import Tally
 
 OBSERVED, TOLERANCE = np.array([2.0, 0.0, 4.0]), np.full(3, 1e-9)
 

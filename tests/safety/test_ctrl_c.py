@@ -88,8 +88,8 @@ def test_ctrl_c_ends_every_method(names):
 
 AT_EVERY_MOMENT = '''
 import faulthandler, itertools, math, sys, time
-from fiberwalk._run.control import Control
-from fiberwalk._run.pool import Pool
+from fiberwalk._core.run.control import Control
+from fiberwalk._core.run.pool import Pool
 
 faulthandler.dump_traceback_later(60, exit=True)
 at_work = []

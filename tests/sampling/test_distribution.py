@@ -11,8 +11,8 @@ from scipy import stats
 from scipy.special import gammaln
 
 import fiberwalk as fw
-from fiberwalk._moves import proposals
-from fiberwalk._native import chains, moves
+from fiberwalk._engines.sampled.moves import proposals
+from fiberwalk._native.sampled import chains, moves
 
 # Some 300 such tests run, so a sound sampler fails one for about one seed in 3,000.
 LEVEL = 1e-6
@@ -161,7 +161,7 @@ def test_a_chain_without_type_iv_fails(method, monkeypatch):
         return moves.Moves() if dropped else make(recipe)
 
     monkeypatch.setattr(proposals.Recipe, "make", without)
-    monkeypatch.setattr("fiberwalk._costs.budgets.PILOT_ROUND", 1e7)
+    monkeypatch.setattr("fiberwalk._core.costs.budgets.PILOT_ROUND", 1e7)
     assert frequencies("common diagonal, Type IV only", method, thin=200) < LEVEL
 
 

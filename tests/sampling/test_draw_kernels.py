@@ -12,9 +12,9 @@ import pytest
 from grids import quick_for
 from scipy import stats
 
-from fiberwalk._corner.graph import CornerGraph
-from fiberwalk._native.draw import Corners, Drawer, draw_cost, supported_paths
-from fiberwalk._native.scorers import CellSum, CellTerms, CoreSource, Keeper, Term
+from fiberwalk._engines.exact.corner.graph import CornerGraph
+from fiberwalk._native.core.scorers import CellSum, CellTerms, CoreSource, Keeper, Term
+from fiberwalk._native.sampled.draw import Corners, Drawer, draw_cost, supported_paths
 
 PATHS = supported_paths()
 TECHNIQUES = ("auto", "shuffle", "hypergeometric", "urn", "binomial")

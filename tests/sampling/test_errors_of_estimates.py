@@ -7,8 +7,8 @@ from oracle import CASES, case_arguments
 from scipy import signal, stats
 
 import fiberwalk as fw
-from fiberwalk._tally.estimate import from_chains
-from fiberwalk._tally.tally import Tally
+from fiberwalk._core.tally.estimate import from_chains
+from fiberwalk._core.tally.tally import Tally
 
 SCHOOL = fw.datasets.school_clothing(), fw.ChangePoint([(3, 1), (5, 2)])
 
@@ -128,13 +128,13 @@ def test_lattice_moves_say_what_they_are_and_warn_when_stuck(monkeypatch, tmp_pa
     }
     assert "not a Markov basis" in fw.conditional_test(**case).moves
 
-    from fiberwalk._moves import general
+    from fiberwalk._engines.sampled.moves import general
 
     def two_moves(fiber, basis):
         return [general._Part.of_list(basis.moves[:2], 1.0)]
 
     monkeypatch.setattr(general, "_lattice_parts", two_moves)
-    monkeypatch.setattr("fiberwalk._costs.budgets.PILOT_ROUND", 1e7)
+    monkeypatch.setattr("fiberwalk._core.costs.budgets.PILOT_ROUND", 1e7)
     with pytest.warns(fw.MixingWarning):
         assert "Mixing is in doubt" in fw.conditional_test(**case).warnings[0]
 

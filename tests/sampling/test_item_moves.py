@@ -11,22 +11,22 @@ from oracle import frequency_pvalue, random_problem
 from scipy.special import gammaln
 
 import fiberwalk as fw
-from fiberwalk._api.options import laid_on
-from fiberwalk._fit.fiber import Fiber
-from fiberwalk._fit.ratio import Pair
+from fiberwalk._core.run.control import Control
+from fiberwalk._core.run.streams import stream
+from fiberwalk._core.statistics.cell_sums import CellStatistic
+from fiberwalk._core.statistics.ratio import LikelihoodRatio
+from fiberwalk._data.table import as_table
+from fiberwalk._engines.sampled.moves.items import Round, item_layout, on_whole_table, tilted
+from fiberwalk._engines.sampled.tail.packing import Packing
+from fiberwalk._engines.sampled.tail.population import Law
 from fiberwalk._limits import OutOfReachError
-from fiberwalk._moves.items import Round, item_layout, on_whole_table, tilted
-from fiberwalk._native.items import ItemChain, ItemMoves
-from fiberwalk._native.laws import LinearScore
-from fiberwalk._native.scorers import CellSum, CellTerms, Keeper, Term
-from fiberwalk._native.tempered import ItemWalker
-from fiberwalk._run.control import Control
-from fiberwalk._run.streams import stream
-from fiberwalk._statistic.cell_sums import CellStatistic
-from fiberwalk._statistic.ratio import LikelihoodRatio
-from fiberwalk._table.table import as_table
-from fiberwalk._tail.packing import Packing
-from fiberwalk._tail.population import Law
+from fiberwalk._model.fit.fiber import Fiber
+from fiberwalk._model.fit.ratio import Pair
+from fiberwalk._native.core.laws import LinearScore
+from fiberwalk._native.core.scorers import CellSum, CellTerms, Keeper, Term
+from fiberwalk._native.sampled.items import ItemChain, ItemMoves
+from fiberwalk._native.sampled.tempered import ItemWalker
+from fiberwalk._questions.options import laid_on
 
 LEVEL = 1e-6
 GO = np.zeros(1, dtype=np.int64)

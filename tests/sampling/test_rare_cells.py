@@ -11,10 +11,10 @@ from grids import quick_for
 from scipy import special, stats
 
 import fiberwalk as fw
-from fiberwalk._fit.fiber import Fiber
+from fiberwalk._data.labels import Axes
+from fiberwalk._engines.sampled.moves import general, short
 from fiberwalk._model import lattice
-from fiberwalk._moves import general, short
-from fiberwalk._table.labels import Axes
+from fiberwalk._model.fit.fiber import Fiber
 
 LEVEL = 1e-6
 HARD = json.loads(Path(__file__).with_name("hard_chains.json").read_text())
@@ -165,9 +165,9 @@ def test_sampled_tables_are_nearly_independent_in_every_cell():
 @pytest.mark.parametrize("thin", [None, 40_000])
 def test_a_failed_pilot_run_is_followed_by_a_short_run(thin, monkeypatch):
     """Unless the caller has chosen its length."""
-    monkeypatch.setattr("fiberwalk._costs.budgets.PILOT_ROUND", 1e7)
-    monkeypatch.setattr("fiberwalk._costs.budgets.SAMPLING", 1e5)
-    monkeypatch.setattr("fiberwalk._costs.budgets.FAILED_BURN_IN", 1e5)
+    monkeypatch.setattr("fiberwalk._core.costs.budgets.PILOT_ROUND", 1e7)
+    monkeypatch.setattr("fiberwalk._core.costs.budgets.SAMPLING", 1e5)
+    monkeypatch.setattr("fiberwalk._core.costs.budgets.FAILED_BURN_IN", 1e5)
     table, options = np.full((3, 3), 10**8), {"method": "metropolis", "n_samples": 100, "rng": 1}
     with pytest.warns(fw.MixingWarning, match="were still alike"):
         result = fw.conditional_test(table, thin=thin, **options)

@@ -20,13 +20,13 @@ from test_item_moves import (
 )
 
 import fiberwalk as fw
-from fiberwalk._api.options import laid_on
-from fiberwalk._costs import items as costs
-from fiberwalk._fit.fiber import Fiber
-from fiberwalk._moves.items import relay_layout
-from fiberwalk._run.control import Control
-from fiberwalk._sampler.relays import relays_span
-from fiberwalk._table.table import as_table
+from fiberwalk._core.costs import items as costs
+from fiberwalk._core.run.control import Control
+from fiberwalk._data.table import as_table
+from fiberwalk._engines.sampled.moves.items import relay_layout
+from fiberwalk._engines.sampled.relays import relays_span
+from fiberwalk._model.fit.fiber import Fiber
+from fiberwalk._questions.options import laid_on
 
 
 def distances(size):
@@ -157,14 +157,14 @@ def test_a_model_whose_basis_is_out_of_reach_is_still_tested(monkeypatch):
     table, model = np.random.default_rng(5).poisson(3, (10, 10)), by_distance(10)
     options = {"statistic": lambda tables: (tables**2).sum(axis=(1, 2)), "n_samples": 4000}
     walked = fw.conditional_test(table, model, **options, rng=1)
-    monkeypatch.setattr("fiberwalk._costs.chains.cutting_down", lambda *sizes: 1e12)
+    monkeypatch.setattr("fiberwalk._model.lattice._cutting_cost", lambda *sizes: 1e12)
     relayed = fw.conditional_test(table, model, **options, rng=2)
     assert "relays" in relayed.moves
     assert abs(relayed.pvalue - walked.pvalue) < 4.5 * np.hypot(relayed.stderr, walked.stderr)
     assert "items" not in fw.conditional_test(table, model, thin=500, n_samples=2000, rng=3).moves
     with pytest.raises(ValueError, match="to allow a longer search"):
         fw.conditional_test(10**4 * table, model)
-    monkeypatch.setattr("fiberwalk._costs.budgets.PILOT_ROUND", 1e7)
+    monkeypatch.setattr("fiberwalk._core.costs.budgets.PILOT_ROUND", 1e7)
     with pytest.warns(fw.MixingWarning) as caught:
         fw.conditional_test(table, masks(30, 10), n_samples=100, rng=1)
     assert "no moves were found" in str(caught[0].message)

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import fiberwalk as fw
-from fiberwalk._native import primitives
-from fiberwalk._native.chains import BasicMetropolis
-from fiberwalk._native.moves import Rectangles
-from fiberwalk._native.scorers import CellSum, CellTerms, Term
+from fiberwalk._native.core import primitives
+from fiberwalk._native.core.scorers import CellSum, CellTerms, Term
+from fiberwalk._native.sampled.chains import BasicMetropolis
+from fiberwalk._native.sampled.moves import Rectangles
 
 BASIC_MOVE = np.array([1, 1, -1, -1])
 NO_STOP = np.zeros(1, dtype=np.int64)

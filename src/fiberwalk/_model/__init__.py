@@ -1,1 +1,1 @@
-"""Step 2: models, and the structure that they give to a table of a given shape."""
+"""Models, and the structure that they give to a table of a given shape."""

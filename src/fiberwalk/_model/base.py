@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from fiberwalk._arguments import is_iterable, whole_number
+from fiberwalk._data.labels import Axes
+from fiberwalk._data.table import Table, as_table, is_labelled, with_notices
+from fiberwalk._data.wording import quoted
 from fiberwalk._limits import MAX_CELLS, check_cells
 from fiberwalk._model.design import Design, reduced
-from fiberwalk._table.labels import Axes
-from fiberwalk._table.table import Table, as_table, is_labelled, with_notices
-from fiberwalk._table.wording import quoted
 from fiberwalk._types import Ints, Labels
 from fiberwalk.messages import Message, Option, Phrase
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from fiberwalk._arguments import is_iterable
+from fiberwalk._data.frames import is_data_array, series_index
+from fiberwalk._data.labels import ABSENT, LINES, Axes, Side, as_label, partners, positions
+from fiberwalk._data.wording import NONE, quoted
 from fiberwalk._model.base import Model, disjoint_design, missing_text_notices
 from fiberwalk._model.design import Design
 from fiberwalk._model.pairing import row_partners, unpaired_notices
-from fiberwalk._table.frames import is_data_array, series_index
-from fiberwalk._table.labels import ABSENT, LINES, Axes, Side, as_label, partners, positions
-from fiberwalk._table.wording import NONE, quoted
 from fiberwalk._types import Labels
 from fiberwalk.messages import Message, Option, Phrase
 

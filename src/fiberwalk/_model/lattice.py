@@ -10,10 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from fiberwalk._costs import chains as costs
 from fiberwalk._limits import OutOfReachError
 from fiberwalk._model.design import Design
-from fiberwalk._native.reduction import reduce_basis
+from fiberwalk._native.model.reduction import reduce_basis
 from fiberwalk._types import Floats, Ints
 from fiberwalk.messages import Message, Option
 
@@ -21,6 +20,14 @@ from fiberwalk.messages import Message, Option
 _LARGEST_ENTRY = 2**20
 # A basis is reduced on the way if it has an entry beyond this, unless it has too many moves.
 _TAME_ENTRY, _MOST_REDUCED = 32, 1000
+# Costs in nanoseconds: all the work on bases for one chain, unless the caller has asked for a long
+# run; and one entry in the reduction of a basis.
+_MOST_WORK, _REDUCED_ENTRY = 8e9, 0.7
+
+
+def _cutting_cost(cells: int, entries: int, changed: int) -> float:
+    """Of making a basis keep one more sum, which so many of its moves change."""
+    return 2 * cells + 25 * entries + 1500 * changed
 
 
 class NoBasisError(ValueError):
@@ -31,7 +38,7 @@ class NoBasisError(ValueError):
 class Allowance:
     """The cost that some work on bases may still have."""
 
-    left: float = costs.MOST_ON_BASES
+    left: float = _MOST_WORK
 
 
 def echelon_basis(design: Design, cells: Ints, allowance: Allowance) -> Any | None:
@@ -108,11 +115,11 @@ def reduced_basis(basis: Any, weights: Floats, allowance: Allowance) -> Any:
     moves = basis[:, cells].toarray()
     moves = np.ascontiguousarray(moves[np.argsort(moves**2.0 @ weights[cells], kind="stable")])
     for _ in range(20):  # Each call starts afresh from the whole numbers, which clears rounding.
-        most_work = int(min(allowance.left / costs.REDUCED_ENTRY, 2**62))
+        most_work = int(min(allowance.left / _REDUCED_ENTRY, 2**62))
         if most_work < len(moves) * moves.size:
             break
         exchanges, work = reduce_basis(moves, weights[cells], 1000 + 100 * len(moves), most_work)
-        allowance.left -= work * costs.REDUCED_ENTRY
+        allowance.left -= work * _REDUCED_ENTRY
         if not exchanges:
             break
     rows, cols = np.nonzero(moves)
@@ -142,7 +149,7 @@ def _cut_down(basis: Any, inside: Ints, allowance: Allowance) -> Any | None:
 
     change = basis @ inside
     changed, kept = np.flatnonzero(change), np.flatnonzero(change == 0)
-    allowance.left -= costs.cutting_down(len(inside), basis.nnz, len(changed))
+    allowance.left -= _cutting_cost(len(inside), basis.nnz, len(changed))
     if allowance.left < 0:
         return None
     if not len(changed):

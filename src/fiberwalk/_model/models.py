@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from fiberwalk._arguments import is_iterable, whole_number
+from fiberwalk._data.labels import ABSENT, Axes, partners
+from fiberwalk._data.order import order_notices
+from fiberwalk._data.wording import FALSE, TRUE, model_phrase, size_phrase
 from fiberwalk._model.base import Model, disjoint_design
 from fiberwalk._model.design import Design, reduced
 from fiberwalk._model.pairing import unpaired_notices
-from fiberwalk._table.labels import ABSENT, Axes, partners
-from fiberwalk._table.order import order_notices
-from fiberwalk._table.wording import FALSE, TRUE, model_phrase, size_phrase
 from fiberwalk._types import Ints, Labels
 from fiberwalk.messages import Message, Option, Setting
 

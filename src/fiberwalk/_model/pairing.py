@@ -6,8 +6,8 @@ count in any table of the fiber, so it is never added, and results keep the tabl
 
 import numpy as np
 
-from fiberwalk._table.labels import ABSENT, Axes, partners
-from fiberwalk._table.wording import named
+from fiberwalk._data.labels import ABSENT, Axes, partners
+from fiberwalk._data.wording import named
 from fiberwalk._types import Ints
 from fiberwalk.messages import Message, Part
 

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from fiberwalk._arguments import is_iterable
+from fiberwalk._data.counts import as_array
+from fiberwalk._data.labels import Axes, as_label, placement
+from fiberwalk._data.table import Table, is_one_table, labelled, labelled_mask, matrix_axes
+from fiberwalk._data.wording import size_phrase
 from fiberwalk._model.base import Model, disjoint_design, missing_text_notices
 from fiberwalk._model.design import Design, reduced
-from fiberwalk._table.counts import as_array
-from fiberwalk._table.labels import Axes, as_label, placement
-from fiberwalk._table.table import Table, is_one_table, labelled, labelled_mask, matrix_axes
-from fiberwalk._table.wording import size_phrase
 from fiberwalk._types import Labels, Mask
 from fiberwalk.messages import Message, Option, Phrase
 

@@ -1,0 +1,295 @@
+# The tail estimator's chain for large sparse tables, which takes one at a time and moves its items.
+# tempered.pyx includes it, since a module of its own would add to the build's time.
+
+from fiberwalk._native.sampled.items cimport ItemMoves, fw_items, fw_mover
+
+
+cdef extern from "sampled/item_steps.h" nogil:
+    int32_t fw_level_of_item(const fw_items* items, int32_t item)
+    bint fw_has_level(const fw_items* items, int32_t row, int32_t col, int32_t level)
+    void fw_load_list(fw_items* items, fw_rng* rng, const int64_t* cells, int32_t* scratch)
+    int32_t fw_take_swaps(fw_mover* mover, int64_t most, int32_t* first)
+
+
+cdef enum:
+    # The most swaps of items between looks at the stop flag, and the terms summed in one block.
+    STRETCH = 1 << 14
+    BLOCK = 256
+
+
+@cython.final
+cdef class ItemWalker:
+    """A `Walker` whose tables are packed, as `fiberwalk._engines.sampled.tail.packing.Packing` describes.
+
+    Moves of items keep the fiber's law, so it has only the rest to allow for. A sum over cells is
+    taken from the items. Any other statistic reads every cell once for each walk.
+    """
+
+    cdef ItemMoves moves
+    cdef fw_items* items
+    cdef Scorer scorer
+    cdef fw_rng rng
+    # Set if the statistic is a sum over cells. Then come its value when only the fixed cells are
+    # filled, less the terms of the counted cells, and what each cell's first item adds to it.
+    cdef CellTerms terms
+    cdef double empty_sum
+    cdef const double* first_gains
+    # Otherwise the statistic depends only on the sum of each of these classes of cells.
+    cdef const int64_t* classes
+    # The log of each count that a listed cell can have.
+    cdef const double* logs
+    # The table that is walking, whole, and the move that was drawn.
+    cdef int64_t* table
+    cdef int64_t* cells
+    cdef int64_t* values
+    # Its surprise, how far its statistic is above the floor, and a bound on that one's drift.
+    cdef double surprise, slack, drift
+    cdef readonly int64_t accepted
+    cdef readonly bint failed
+
+    def __init__(self, ItemMoves moves not None, Scorer scorer, packing, state):
+        self.moves, self.items = moves, &moves.mover.items
+        self.scorer, self.rng = scorer, load_rng(state)
+        self.table = <int64_t*>moves.hold(packing.fixed.copy(), "i8")
+        self.cells = <int64_t*>moves.hold(moves.capacity + 4, "i8")
+        self.values = <int64_t*>moves.hold(moves.capacity + 4, "i8")
+        self.logs = <double*>moves.hold(packing.logs, "f8")
+        if isinstance(scorer, CellSum):
+            self.terms, self.empty_sum = (<CellSum>scorer).terms, packing.empty_sum
+            self.first_gains = <double*>moves.hold(packing.first_gains, "f8")
+        else:
+            self.classes = <int64_t*>moves.hold(packing.classes, "i8")
+
+    def score_all(self, const int64_t[:, ::1] tables, double[::1] out):
+        cdef Py_ssize_t k
+        with nogil:
+            for k in range(tables.shape[0]):
+                self.load(&tables[k, 0])
+                out[k] = self.score()
+                self.clear()
+
+    def walk(
+        self,
+        int64_t[:, ::1] tables,
+        double[:, ::1] marks,
+        tightness,
+        law,
+        target,
+        int64_t looks,
+        int64_t spacing,
+        const int64_t[::1] stop,
+    ):
+        """It has no use for `tightness`. A table that never changed keeps its row as it was."""
+        cdef Law now = Law(law.power, law.floor), then = Law(target.power, target.floor)
+        cdef Looks seen
+        cdef double log_weight
+        cdef int64_t k, _look, accepted
+        with nogil:
+            for k in range(tables.shape[0]):
+                if fw_stopped(&stop[0]):
+                    break
+                self.load(&tables[k, 0])
+                self.surprise, accepted = marks[k, SURPRISE], self.accepted
+                seen = Looks(-INFINITY, 0)
+                if now.floor > -INFINITY:
+                    self.rescore(now.floor)
+                for _look in range(looks):
+                    self.run(spacing, now, &stop[0])
+                    if then.floor > now.floor and not self.reaches(now, then.floor):
+                        continue
+                    log_weight = (now.power - then.power) * self.surprise
+                    if is_chosen(&seen, log_weight, &self.rng) and self.accepted > accepted:
+                        self.store(&tables[k, 0])
+                        marks[k, SURPRISE] = self.surprise
+                marks[k, LOG_WEIGHT] = seen.top + log(seen.total / looks)
+                self.clear()
+
+    cdef void load(self, const int64_t* packed) noexcept nogil:
+        cdef fw_items* items = self.items
+        cdef Py_ssize_t k
+        fw_load_list(items, &self.rng, packed, self.moves.scratch)
+        for k in range(items.listed):
+            self.table[packed[k]] += 1
+        for k in range(items.height):
+            if items.counted_col[k] >= 0:
+                self.table[k * items.width + items.counted_col[k]] = items.count[k]
+
+    cdef void store(self, int64_t* packed) noexcept nogil:
+        cdef fw_items items = self.items[0]
+        cdef Py_ssize_t k
+        for k in range(items.listed):
+            packed[k] = items.row[k] * items.width + items.col[k]
+        for k in range(items.height):
+            packed[items.listed + k] = items.count[k]
+
+    cdef void clear(self) noexcept nogil:
+        """Takes the listed items out of the whole table."""
+        cdef fw_items items = self.items[0]
+        cdef Py_ssize_t k
+        for k in range(items.listed):
+            self.table[items.row[k] * items.width + items.col[k]] = 0
+
+    cdef inline double gain(self, Py_ssize_t cell, int64_t count) noexcept nogil:
+        """What one more item adds to the term of a listed cell."""
+        if self.terms.kind == PEARSON:
+            return (2 * count + 1) * self.terms.inverse[cell] - 2
+        if count == 0:
+            return self.first_gains[cell]
+        return self.terms.term(cell, count + 1) - self.terms.term(cell, count)
+
+    cdef double score(self) noexcept nogil:
+        cdef fw_items items = self.items[0]
+        cdef Py_ssize_t k, cell
+        cdef double total = 0, part = 0
+        if self.terms is None:
+            total = self.scorer.score(self.table)
+            self.failed |= isnan(total)
+            return total
+        self.clear()
+        for k in range(items.listed):
+            if k % BLOCK == 0:
+                total, part = total + part, 0
+            cell = items.row[k] * items.width + items.col[k]
+            part += self.gain(cell, self.table[cell])
+            self.table[cell] += 1
+        for k in range(items.height):
+            if items.counted_col[k] >= 0:
+                part += self.terms.term(k * items.width + items.counted_col[k], items.count[k])
+        return self.empty_sum + total + part
+
+    cdef void rescore(self, double floor) noexcept nogil:
+        self.slack, self.drift = self.score() - floor, 0
+
+    cdef bint reaches(self, Law law, double floor) noexcept nogil:
+        cdef double gap = self.slack - (floor - law.floor)
+        if law.floor == -INFINITY or fabs(gap) < self.drift:
+            return self.score() >= floor
+        return gap >= 0
+
+    cdef void run(self, int64_t steps, Law law, const int64_t* stop) noexcept nogil:
+        cdef int32_t swaps, first = 0
+        while steps > 0 and not fw_stopped(stop):
+            swaps = fw_take_swaps(&self.moves.mover, min(steps, <int64_t>STRETCH), &first)
+            if swaps:
+                self.sweep(first, first + swaps, law)
+            else:
+                self.step(law)
+            steps -= max(swaps, 1)
+
+    cdef void sweep(self, int32_t start, int32_t end, Law law) noexcept nogil:
+        """What `step` would do for the swaps of these items, which are of one level. They are most
+        of the steps."""
+        cdef fw_items items = self.items[0]
+        cdef int32_t level = fw_level_of_item(&items, start), first = items.first[level]
+        cdef int32_t item, other, a, b, c, d
+        cdef int64_t* table = self.table
+        cdef const double* logs = self.logs
+        cdef Py_ssize_t ac, ad, bc, bd
+        cdef fw_rng rng = self.rng
+        cdef uint64_t word
+        cdef double rise
+        for item in range(start, end):
+            word = fw_next(&rng)
+            other = first + <int32_t>fw_digit(&word, item - first + 1)
+            a, b, c, d = items.row[item], items.row[other], items.col[item], items.col[other]
+            if not (fw_has_level(&items, a, d, level) & fw_has_level(&items, b, c, level)):
+                continue
+            if a == b or c == d:  # The items only change places.
+                items.row[item], items.row[other] = b, a
+                continue
+            ac, ad = a * items.width + c, a * items.width + d
+            bc, bd = b * items.width + c, b * items.width + d
+            rise = logs[table[ad] + 1] + logs[table[bc] + 1] - logs[table[ac]] - logs[table[bd]]
+            if not is_paid((law.power - 1) * rise, word >> (64 - COARSE_BITS), &rng):
+                continue
+            if law.floor == -INFINITY or self.is_clear(ac, bd, ad, bc):
+                table[ac] -= 1
+                table[bd] -= 1
+                table[ad] += 1
+                table[bc] += 1
+            else:
+                self.cells[0], self.cells[1], self.cells[2], self.cells[3] = ac, bd, ad, bc
+                self.values[0], self.values[1], self.values[2], self.values[3] = -1, -1, 1, 1
+                if not self.add_if_above(4, law.floor):
+                    continue
+            items.row[item], items.row[other] = b, a
+            self.surprise += rise
+            self.accepted += 1
+        self.rng = rng
+
+    cdef inline bint is_clear(
+        self, Py_ssize_t ac, Py_ssize_t bd, Py_ssize_t ad, Py_ssize_t bc
+    ) noexcept nogil:
+        """Whether a swap from the first two cells to the others surely stays above the floor. If
+        so, the statistic is brought up to date."""
+        cdef const int64_t* table = self.table
+        cdef const int64_t* of = self.classes
+        cdef double won, lost, slack, drift
+        if self.terms is None:
+            return (of[ac] == of[ad]) & (of[bd] == of[bc]) | (of[ac] == of[bc]) & (of[bd] == of[ad])
+        won = self.gain(ad, table[ad]) + self.gain(bc, table[bc])
+        lost = self.gain(ac, table[ac] - 1) + self.gain(bd, table[bd] - 1)
+        slack = self.slack + (won - lost)
+        drift = self.drift + DBL_EPSILON * (fabs(slack) + 4 * (fabs(won) + fabs(lost)))
+        if slack < drift:
+            return False
+        self.slack, self.drift = slack, drift
+        return True
+
+    cdef void step(self, Law law) noexcept nogil:
+        cdef Py_ssize_t k, size = self.moves.draw(&self.rng, self.cells, self.values)
+        cdef int64_t count
+        cdef double rise = 0
+        for k in range(size):
+            count = self.table[self.cells[k]]
+            if self.values[k] == 1 and count < self.items.listed:
+                rise += self.logs[count + 1]
+            elif self.values[k] == -1 and count < self.items.listed:
+                rise -= self.logs[count]
+            else:
+                rise += _log_factorial_ratio(count + self.values[k], count)
+        if not size or not is_paid((law.power - 1) * rise, fw_next(&self.rng), &self.rng):
+            return
+        if law.floor == -INFINITY:
+            self.add(size)
+        elif not self.add_if_above(size, law.floor):
+            return
+        self.moves.commit(&self.rng)
+        self.surprise += rise
+        self.accepted += 1
+
+    cdef bint add_if_above(self, Py_ssize_t size, double floor) noexcept nogil:
+        """Adds the move to the whole table, unless that would take it below the floor."""
+        cdef Py_ssize_t k, cell
+        cdef double before = 0, after = 0, slack = 0, drift = 0
+        if self.terms is None:
+            self.scorer.shift(self.table, self.cells, self.values, size)
+        else:
+            for k in range(size):
+                cell = self.cells[k]
+                before += self.terms.term(cell, self.table[cell])
+                after += self.terms.term(cell, self.table[cell] + self.values[k])
+            slack = self.slack + (after - before)
+            drift = self.drift + DBL_EPSILON * (fabs(slack) + size * (before + after))
+            if slack < -drift:
+                return False
+        self.add(size)
+        if self.terms is None:
+            slack = self.scorer.current(self.table) - floor
+            self.failed |= isnan(slack)
+        elif slack < drift:
+            slack, drift = self.scorer.score(self.table) - floor, 0
+        if slack >= 0:
+            self.slack, self.drift = slack, drift
+            return True
+        for k in range(size):
+            self.values[k] = -self.values[k]
+        if self.terms is None:
+            self.scorer.shift(self.table, self.cells, self.values, size)
+        self.add(size)
+        return False
+
+    cdef inline void add(self, Py_ssize_t size) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(size):
+            self.table[self.cells[k]] += self.values[k]

@@ -1,0 +1,1 @@
+"""What every engine shares: jobs, statistics, tallies, laws, budgets, threads and seeds."""

@@ -1,0 +1,37 @@
+"""Whether the observed value of S is at an end of its range.
+
+A window or a sample that stops at the observed value does not show that. An integer program does.
+"""
+
+import numpy as np
+
+from fiberwalk._core.law.tilted import Scored
+
+_MOST_NODES = 2000
+
+
+def can_pass(scored: Scored, side: int) -> bool:
+    """False only if it is proved that no table of the fiber has a value beyond the observed one."""
+    from scipy.optimize import Bounds, LinearConstraint, milp
+    from scipy.sparse import csr_array
+
+    # The unknown is the difference from the observed table, which keeps the numbers small.
+    counts, scores = scored.fiber.table[scored.free], side * scored.scores[scored.free]
+    if not scored.units.whole:
+        scores = scores * 1e6
+    keeps_sums = LinearConstraint(csr_array(scored.constraints.matrix), 0, 0)
+    nearby = milp(-scores, constraints=keeps_sums, bounds=Bounds(-np.minimum(counts, 1), 1))
+    if nearby.success and -nearby.fun < 1e-6:  # Not even a real table lies beyond.
+        return False
+    if nearby.success and np.abs(nearby.x - np.rint(nearby.x)).max() < 1e-9:
+        return True
+    beyond = LinearConstraint(scores[None], 0.5 if scored.units.whole else 1e-4, np.inf)
+    found = milp(
+        np.zeros(len(scores)),
+        constraints=[keeps_sums, beyond],
+        integrality=np.ones(len(scores)),
+        bounds=Bounds(-counts, counts.sum()),
+        options={"node_limit": _MOST_NODES},
+    )
+    is_infeasible = found.status == 2
+    return not is_infeasible

@@ -1,0 +1,1 @@
+"""What users hand in, checked once and turned into a `Table` or `Strata`."""

@@ -1,0 +1,302 @@
+"""Several tables with the same rows and columns."""
+
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fiberwalk._arguments import is_iterable
+from fiberwalk._data.counts import check_total, plain_counts
+from fiberwalk._data.frames import Labelled, coordinate, is_data_array
+from fiberwalk._data.labels import ABSENT, LINES, Axes, Side, as_label, positions
+from fiberwalk._data.notices import announce
+from fiberwalk._data.table import (
+    Table,
+    as_table,
+    is_labelled,
+    is_one_table,
+    matrix_axes,
+    zero_mask,
+)
+from fiberwalk._data.wording import named, quoted
+from fiberwalk._limits import check_cells
+from fiberwalk._types import Ints, Labels, Mask
+from fiberwalk.messages import Message, Option
+
+TABLES = Option("tables")
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Strata:
+    """Independent tables with the same rows and columns, such as one for each centre of a trial.
+
+    A model is laid on each, with sums of its own. `conditional_test` adds up their statistics, and
+    `effect_test` and `trend_test` take the effect to be common to all. A stratum that is empty, or
+    whose sums allow only one table, adds nothing.
+
+    Parameters
+    ----------
+    tables : sequence or mapping of tables, or an array of shape (K, R, C)
+        Labelled tables are aligned by label, and a row or column that one lacks is empty there.
+        A mapping's keys name the strata.
+    row_labels, col_labels, notices : sequence, optional
+        As for `Table`.
+    structural_zeros : array-like of bool, shape (R, C), optional
+        Cells that cannot occur in any stratum, besides each table's own.
+
+    Attributes
+    ----------
+    counts : ndarray, shape (K, R, C)
+    names, row_labels, col_labels : tuple or None
+    structural_zeros : ndarray of bool, shape (K, R, C), or None
+    notices : tuple of str
+
+    Raises
+    ------
+    ValueError, TypeError
+        If a stratum does not hold counts, or its rows and columns are not those of the others.
+
+    Warns
+    -----
+    TableNotice
+        If no stratum has all the labels, so that their order had to be chosen.
+
+    Examples
+    --------
+    >>> strata = Strata({"north": [[3, 1], [1, 3]], "south": [[5, 2], [0, 4]]})
+    >>> strata
+    <Strata: 2 tables of 2 × 2 cells, total 19>
+    >>> [int(table.counts.sum()) for table in strata]
+    [8, 11]
+    """
+
+    counts: Ints
+    names: Labels | None
+    structural_zeros: Mask | None
+    notices: tuple[str, ...]
+    _axes: Axes
+
+    def __init__(
+        self,
+        tables: Any,
+        row_labels: Iterable[Any] | None = None,
+        col_labels: Iterable[Any] | None = None,
+        *,
+        structural_zeros: Any = None,
+        notices: Iterable[str] = (),
+    ) -> None:
+        self._read(tables)
+        if row_labels is not None or col_labels is not None:
+            own = Labelled(None, self._axes.rows, self._axes.cols)
+            self.__dict__["_axes"] = matrix_axes(own, self.shape, row_labels, col_labels)
+        notices = Table([[0]], notices=notices).notices if notices != () else ()
+        self.__dict__.update(vars(with_zeros(self, structural_zeros)))
+        self.__dict__["notices"] = tuple(dict.fromkeys((*notices, *self.notices)))
+
+    def _read(self, tables: Any) -> None:
+        if isinstance(tables, Strata):
+            self.__dict__.update(vars(tables))
+            return
+        if isinstance(tables, str) or is_one_table(tables) or not is_iterable(tables):
+            raise TypeError(
+                Message(
+                    TABLES,
+                    " must be a list or a mapping of tables, one for each stratum, and not "
+                    f"a {type(tables).__name__}.",
+                )
+            )
+        names: Labels | None = None
+        if isinstance(tables, Mapping):
+            names, tables = tuple(as_label("tables", key) for key in tables), tables.values()
+        elif is_data_array(tables):
+            names = coordinate(tables, tables.dims[0])
+        items = tables if isinstance(tables, np.ndarray) else list(tables)
+        if not len(items):
+            raise ValueError(Message(TABLES, " is empty.", remedy="Give at least one stratum."))
+        counts = _plain_stack(items)
+        if counts is None:
+            checked = [_stratum(item, names[k] if names else k + 1) for k, item in enumerate(items)]
+            self._align(checked, names)
+        else:
+            self._set(counts, names, Axes((counts.shape[1], counts.shape[2])), None, ())
+        announce(self.notices)
+
+    def _align(self, tables: list[Table | None], names: Labels | None) -> None:
+        present = {k: table for k, table in enumerate(tables) if table is not None}
+        if not present:
+            raise ValueError(Message(TABLES, " has no stratum with rows and columns."))
+        called = {k: names[k] if names else k + 1 for k in present}
+        rows, cols = (_Lines(present, called, axis) for axis in (0, 1))
+        check_cells("tables", len(tables), rows.size, cols.size)
+        counts = np.zeros((len(tables), rows.size, cols.size), dtype=np.int64)
+        zeros = np.zeros(counts.shape, dtype=bool)
+        notices = [*rows.notices, *cols.notices]
+        for k, table in present.items():
+            cells = np.ix_(rows.places[k], cols.places[k])
+            counts[k][cells] = table.counts
+            if table.structural_zeros is not None:
+                zeros[k][cells] = table.structural_zeros
+        axes = Axes((rows.size, cols.size), rows.side, cols.side)
+        self._set(counts, names, axes, zeros if zeros.any() else None, tuple(notices))
+
+    def _set(
+        self, counts: Ints, names: Any, axes: Axes, zeros: Mask | None, notices: tuple[str, ...]
+    ) -> "Strata":
+        check_total("tables", counts)
+        for array in counts, zeros:
+            if array is not None:
+                array.flags.writeable = False
+        self.__dict__.update(
+            counts=counts, names=names, structural_zeros=zeros, notices=notices, _axes=axes
+        )
+        return self
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Of each table."""
+        return self._axes.shape
+
+    @property
+    def row_labels(self) -> Labels | None:
+        return self._axes.labels(0)
+
+    @property
+    def col_labels(self) -> Labels | None:
+        return self._axes.labels(1)
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    def __iter__(self) -> Iterator[Table]:
+        for k, counts in enumerate(self.counts):
+            zeros = None if self.structural_zeros is None else self.structural_zeros[k]
+            yield Table(counts, self.row_labels, self.col_labels, structural_zeros=zeros)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
+        return np.array(self.counts, dtype) if copy else np.asarray(self.counts, dtype)
+
+    def __repr__(self) -> str:
+        rows, cols = self.shape
+        tables = f"{len(self):,} table{'s' * (len(self) > 1)}"
+        return f"<Strata: {tables} of {rows} × {cols} cells, total {int(self.counts.sum()):,}>"
+
+
+def with_zeros(strata: Strata, structural_zeros: Any) -> Strata:
+    """With the `structural_zeros` of a call, which hold in every stratum."""
+    zeros = zero_mask(structural_zeros, strata._axes)
+    if zeros is None:
+        return strata
+    for k in np.flatnonzero(strata.counts[:, zeros].any(axis=1))[:1].tolist():
+        table = Table(strata.counts[k], strata.row_labels, strata.col_labels)
+        _stratum(table, strata.names[k] if strata.names else k + 1, zeros)
+    own = strata.structural_zeros
+    zeros = np.broadcast_to(zeros, strata.counts.shape) | (False if own is None else own)
+    parts = strata.counts, strata.names, strata._axes, zeros, strata.notices
+    return object.__new__(Strata)._set(*parts)
+
+
+def with_strata_notices(strata: Strata, notices: list[Any]) -> Strata:
+    """With those of the notices that it lacks, which are issued as warnings."""
+    new = [notice for notice in dict.fromkeys(notices) if notice not in strata.notices]
+    if not new:
+        return strata
+    announce(new)
+    parts = strata.counts, strata.names, strata._axes, strata.structural_zeros
+    return object.__new__(Strata)._set(*parts, (*strata.notices, *new))
+
+
+def _plain_stack(items: Any) -> Ints | None:
+    """A short way for unlabelled tables of one shape. None leaves any doubt to the long way."""
+    if not isinstance(items, np.ndarray):
+        if not all(type(item) in (list, tuple, np.ndarray) for item in items):
+            return None
+        if any(plain_counts(item) is None for item in items if type(item) is not np.ndarray):
+            return None
+        if len({np.shape(item) for item in items}) > 1:
+            return None
+        check_cells("tables", len(items), *np.shape(items[0]))
+        items = np.array(items)
+    if type(items) is not np.ndarray or items.ndim != 3 or items.dtype.kind not in "iuf":
+        return None
+    check_cells("tables", *items.shape)
+    if not items.size or not ((items >= 0) & (items <= 10**11)).all() or (items % 1).any():
+        return None
+    return np.array(items, dtype=np.int64, order="C")
+
+
+def _stratum(item: Any, name: Hashable, zeros: Mask | None = None) -> Table | None:
+    """None for a frame without rows or columns, which is what no data cross-tabulate to."""
+    if is_labelled(item) and 0 in item.shape:
+        return None
+    try:
+        return as_table(item, zeros, quiet=not is_labelled(item))
+    except (TypeError, ValueError) as error:
+        raise type(error)(Message(f"In stratum {quoted(name)}: ", Message.of(error))) from None
+
+
+class _Lines:
+    """The rows, or the columns, of all the strata, and where each stratum's own are among them."""
+
+    def __init__(self, tables: dict[int, Table], names: dict[int, Hashable], axis: int) -> None:
+        fullest = max(
+            tables, key=lambda k: (bool(tables[k]._axes.labels(axis)), tables[k].shape[axis])
+        )
+        self.side: Side = tables[fullest]._axes.side(axis)
+        self.size = tables[fullest].shape[axis]
+        self.places: dict[int, Ints] = {}
+        self.notices: list[str] = []
+        line, first_size, known = LINES[axis], self.size, dict[Side, Ints]()
+        for k, table in tables.items():
+            own, size = table._axes.side(axis), table.shape[axis]
+            if own is not None and own in known:
+                self.places[k] = known[own]
+                continue
+            places = self._by_label(own) if own != self.side else np.arange(size)
+            if places is None or (own is None and size != self.size):
+                if size != first_size:
+                    problem = f" has {size} {line}s, and stratum {quoted(names[fullest])} has"
+                    raise ValueError(
+                        Message(
+                            f"Stratum {quoted(names[k])}{problem} {first_size}.",
+                            remedy=f"Give every stratum the same {line}s, or label them.",
+                        )
+                    )
+                places = np.arange(size)
+            self.places[k] = known[own] = places
+        if self.size > first_size:
+            assert self.side is not None
+            self._sort_if_all_are()
+            self.notices.append(
+                f"No stratum has all the {line} labels, so the strata were given "
+                f"{named(line, self.side, most=12)}, in that order."
+            )
+
+    def _by_label(self, own: Side) -> Ints | None:
+        """Takes in the labels that are new. None if either side has no labels to go by."""
+        if own is None or self.side is None:
+            return None
+        places = positions("tables", tuple(own), tuple(self.side))
+        if places is None:
+            if isinstance(own, range) or isinstance(self.side, range):
+                return None
+            places = np.full(len(own), ABSENT)
+        new = np.flatnonzero(places == ABSENT)
+        if len(new):
+            places[new] = self.size + np.arange(len(new))
+            self.side, self.size = (*self.side, *(own[k] for k in new)), self.size + len(new)
+        if len(set(places.tolist())) < len(places):
+            raise ValueError(Message(TABLES, " repeats a label, so it cannot be aligned by label."))
+        return places
+
+    def _sort_if_all_are(self) -> None:
+        """Cross-tabulation sorts its labels, and then the whole set should be sorted too."""
+        side: Any = self.side
+        try:
+            order = sorted(range(self.size), key=side.__getitem__)
+        except TypeError:
+            return
+        rank = np.argsort(order)
+        if all((np.diff(rank[places]) > 0).all() for places in self.places.values()):
+            self.side = tuple(side[k] for k in order)
+            self.places = {k: rank[places] for k, places in self.places.items()}

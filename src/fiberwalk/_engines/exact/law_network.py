@@ -1,0 +1,258 @@
+"""The law of S for whole scores, by Mehta and Patel's network, with one cell in each layer.
+
+A node says what is left of each sum that the model fixes, and an arc gives the next cell a count.
+A first pass finds the nodes, and a second the chance of each arc. A third carries a list from node
+to node, with one entry for each value of S so far. Each pass drops what is too rare to matter.
+
+The network of the tests of fit merges rows and bounds paths in ways that only hold for a tail of a
+convex statistic, so it cannot give a whole law.
+"""
+
+from dataclasses import dataclass
+from math import lgamma, log
+from typing import NamedTuple
+
+import numpy as np
+
+from fiberwalk._core.costs import effects as costs
+from fiberwalk._core.law.law import Law
+from fiberwalk._core.law.tilted import Scored
+from fiberwalk._core.run.control import Control
+from fiberwalk._limits import OutOfReachError
+from fiberwalk._model.fit.windows import log_poisson, poisson_window
+from fiberwalk._native.core.laws import add_lists, trim_lists
+from fiberwalk._types import Floats, Ints
+
+_TOO_LARGE = "its network is too large"
+_MOST_ARCS, _MOST_ENTRIES = 2 * 10**7, 3 * 10**7
+# A node's list adds up to exp(_SCALE), which leaves room below for the deepest window.
+_SCALE = 600.0
+
+
+class _Field(NamedTuple):
+    """Where a node's key holds what is left of one sum."""
+
+    radix: int
+    size: int
+
+    def read(self, keys: Ints) -> Ints:
+        return keys // self.radix % self.size
+
+
+class _Plan:
+    """The free cells in the order of the layers, which finishes one short line after another."""
+
+    def __init__(self, scored: Scored) -> None:
+        fiber, free = scored.fiber, scored.free
+        is_tall = free.shape[0] > free.shape[1]
+        row, col = np.nonzero(free) if is_tall else np.nonzero(free.T)[::-1]
+        self.cells = row, col
+        self.counts, self.scores = fiber.table[row, col], scored.scores[row, col].astype(np.int64)
+        # The sums are numbered: the lines that stay open, the subtables, and the short lines.
+        self.open_line, short_line = (col, row) if is_tall else (row, col)
+        self.open_lines = min(free.shape)
+        shared = self.open_lines + len(fiber.design.names)
+        levels = fiber.design.cell_levels()[row, col].tolist()
+        self.sums_of = [
+            [line, *(self.open_lines + q for q in fiber.design.subtables[level]), shared + short]
+            for line, level, short in zip(
+                self.open_line.tolist(), levels, short_line.tolist(), strict=True
+            )
+        ]
+        self.targets = self.totals(self.counts)
+        sizes = [target + 1 for target in self.targets[:shared]] + [max(self.targets[shared:]) + 1]
+        self.fields, radix = [], 1
+        for size in sizes:
+            self.fields.append(_Field(radix, size))
+            radix *= size
+        if radix >= 2**62:
+            raise OutOfReachError(_TOO_LARGE)
+        # Only one short line is open at a time, so they share a field.
+        self.fields += self.fields[-1:] * (max(free.shape) - 1)
+        self.root = sum(self.targets[k] * self.fields[k].radix for k in range(shared))
+        self.opens_line = np.diff(short_line, prepend=-1) > 0
+
+    def totals(self, amounts: Ints) -> list[int]:
+        """Of each sum, given an amount for each cell."""
+        totals = [0] * (self.sums_of[-1][-1] + 1)
+        for sums, amount in zip(self.sums_of, amounts.tolist(), strict=True):
+            for k in sums:
+                totals[k] += amount
+        return totals
+
+
+@dataclass(eq=False)
+class _Layer:
+    """The arcs into a layer's nodes, sorted by child, and the log mass of the paths to each."""
+
+    parent: Ints
+    child: Ints
+    count: Ints
+    log_weight: Floats
+    reach: Floats
+
+
+class _Meter:
+    def __init__(self, budget: float) -> None:
+        self._left = budget
+
+    def spend(self, cost: float, to_come: float = 0.0) -> None:
+        self._left -= cost
+        if self._left < to_come:
+            raise OutOfReachError(_TOO_LARGE)
+
+
+def whole_network(scored: Scored, budget: float, control: Control) -> Law:
+    fiber = scored.fiber
+    # No table is rarer than one over the number of ways to deal the items to either margin.
+    dealt = max(sum(lgamma(k + 1) for k in m.tolist()) for m in (fiber.row_sums, fiber.col_sums))
+    if lgamma(fiber.table.sum() + 1) - dealt > 700:
+        raise OutOfReachError("its rarest tables are too rare to be held beside the others")
+    plan, meter = _planned(scored, budget), _Meter(budget)
+    layers = _layers(plan, np.ones(len(plan.counts)), np.inf, meter)
+    first, logs = _carry_lists(plan, layers, np.inf, meter, control)
+    return Law.dense(first, logs, 0.0, complete=True)
+
+
+def network_window(
+    scored: Scored, tilt: float, depth: float, budget: float, control: Control
+) -> Law:
+    plan, fit, meter = _planned(scored, budget), scored.fit(tilt), _Meter(budget)
+    means, fixed = fit.fiber.expected[plan.cells], scored.fiber.table[~scored.free]
+    log_fixed = float(log_poisson(fixed, fixed).sum())
+
+    def attempt(poisson_depth: float) -> tuple[list[_Layer], float]:
+        layers = _layers(plan, means, poisson_depth + log_fixed, meter)
+        return layers, layers[-1].reach[0] + log_fixed if layers else -np.inf
+
+    layers = fit.to_depth(attempt, depth + 1)
+    first, logs = _carry_lists(plan, layers, depth + 1, meter, control)
+    return Law.dense(first, logs + (log_fixed - fit.log_observed), tilt, complete=False)
+
+
+def _planned(scored: Scored, budget: float) -> _Plan:
+    if not scored.units.whole:
+        raise OutOfReachError("its scores are not multiples of one number")
+    if costs.LAYER * scored.free.sum() > budget:
+        raise OutOfReachError(_TOO_LARGE)
+    return _Plan(scored)
+
+
+def _layers(plan: _Plan, means: Floats, depth: float, meter: _Meter) -> list[_Layer]:
+    """The first pass, with Poisson weights. It is empty if the windows hold no table."""
+    most = np.array([min(plan.targets[k] for k in sums) for sums in plan.sums_of])
+    low, high = poisson_window(means, depth) if depth < np.inf else (0 * most, most)
+    high = np.minimum(high, most)
+    # The least and the most that the cells to come can add to each sum.
+    least_to_come, most_to_come = plan.totals(low), plan.totals(high)
+    layers, keys, reach, held = [], np.array([plan.root]), np.zeros(1), 0
+    for cell, sums in enumerate(plan.sums_of):
+        if plan.opens_line[cell]:
+            keys = keys + plan.targets[sums[-1]] * plan.fields[-1].radix
+        fewest, greatest = low[cell], high[cell]
+        for k in sums:
+            least_to_come[k] -= low[cell]
+            most_to_come[k] -= high[cell]
+            left = plan.fields[k].read(keys)
+            fewest = np.maximum(fewest, left - most_to_come[k])
+            greatest = np.minimum(greatest, left - least_to_come[k])
+        choices = np.maximum(greatest - fewest + 1, 0)
+        arcs, to_come = int(choices.sum()), len(plan.sums_of) - cell - 1
+        if not arcs:
+            return []
+        meter.spend(costs.LAYER + costs.ARC * arcs, costs.ARC * arcs * to_come / 4)
+        held += arcs
+        if held > _MOST_ARCS:
+            raise OutOfReachError(_TOO_LARGE)
+
+        parent = np.repeat(np.arange(len(keys)), choices)
+        count = np.arange(arcs) + (fewest - np.cumsum(choices) + choices)[parent]
+        ends = keys[parent] - count * sum(plan.fields[k].radix for k in sums)
+        order = np.argsort(ends)
+        parent, count, ends = parent[order], count[order], ends[order]
+        is_first = np.append(True, ends[1:] != ends[:-1])
+        keys, child = ends[is_first], np.cumsum(is_first) - 1
+        least = int(count.min())
+        log_weight = log_poisson(np.arange(least, count.max() + 1), means[cell])[count - least]
+        reach = _log_sums(reach[parent] + log_weight, child, len(keys))
+        if depth < np.inf:
+            alive = reach + _most_ahead(plan, means, cell, keys) >= -depth - log(len(keys))
+            kept, keys, reach = alive[child], keys[alive], reach[alive]
+            child = (np.cumsum(alive) - 1)[child[kept]]
+            parent, count, log_weight = parent[kept], count[kept], log_weight[kept]
+        layers.append(_Layer(parent, child, count, log_weight, reach))
+    return layers if len(keys) else []
+
+
+def _most_ahead(plan: _Plan, means: Floats, cell: int, keys: Ints) -> Floats:
+    """A bound on the log chance of finishing from each node: that of finishing its open lines."""
+    ahead = np.bincount(plan.open_line[cell + 1 :], means[cell + 1 :], plan.open_lines)
+    bound = np.zeros(len(keys))
+    for field, mean in zip(plan.fields, ahead, strict=False):
+        left = field.read(keys)
+        least = int(left.min())
+        bound += log_poisson(np.arange(least, left.max() + 1), mean)[left - least]
+    return bound
+
+
+def _log_sums(logs: Floats, group: Ints, groups: int) -> Floats:
+    top = np.full(groups, -1e300)
+    np.maximum.at(top, group, logs)
+    with np.errstate(divide="ignore"):
+        return np.log(np.bincount(group, np.exp(logs - top[group]), groups)) + top
+
+
+def _chances(layers: list[_Layer], depth: float) -> list[Floats]:
+    """The second pass: the log chance of each node. It takes rare arcs out of the layers."""
+    log_total, ahead, chances = layers[-1].reach[0], np.zeros(1), []
+    for t in reversed(range(len(layers))):
+        layer, before = layers[t], layers[t - 1].reach if t else np.zeros(1)
+        chances.append(layer.reach + ahead - log_total)
+        onward = layer.log_weight + ahead[layer.child]
+        floor = log_total - depth - log(2 * len(layers) * len(onward))
+        kept = before[layer.parent] + onward > floor
+        layer.parent, layer.child = layer.parent[kept], layer.child[kept]
+        layer.count, layer.log_weight = layer.count[kept], layer.log_weight[kept]
+        ahead = _log_sums(onward[kept], layer.parent, len(before))
+    return chances[::-1]
+
+
+def _carry_lists(
+    plan: _Plan, layers: list[_Layer], depth: float, meter: _Meter, control: Control
+) -> tuple[int, Floats]:
+    """The third pass. Returns the least value of S, and the log weights from there on."""
+    chances = _chances(layers, depth)
+    arcs_to_come = sum(len(layer.parent) for layer in layers)
+    # Node k's list is lists[start[k]:][:size[k]], and begins with the value first[k].
+    lists, before = np.array([np.exp(_SCALE)]), np.zeros(1)
+    start, first, size = np.array([[0], [0], [1]])
+    for cell, layer in enumerate(layers):
+        kept = size[layer.parent] > 0
+        parent, child, nodes = layer.parent[kept], layer.child[kept], len(layer.reach)
+        begin = first[parent] + plan.scores[cell] * (layer.count[kept] - plan.counts[cell])
+        source, length = start[parent], size[parent]
+        groups = np.flatnonzero(np.append(True, child[1:] != child[:-1]))
+        reached = child[groups]
+        first, size = np.zeros((2, nodes), dtype=np.int64)
+        first[reached] = np.minimum.reduceat(begin, groups)
+        size[reached] = np.maximum.reduceat(begin + length, groups) - first[reached]
+        start, entries = np.cumsum(size) - size, float(size.sum(dtype=float))
+
+        arcs_to_come -= len(layer.parent)
+        cost = costs.LIST_TERM * length.sum(dtype=float) + costs.LIST_ENTRY * entries
+        meter.spend(cost, costs.LIST_TERM * length.mean() * arcs_to_come)
+        if entries > _MOST_ENTRIES:
+            raise OutOfReachError(_TOO_LARGE)
+        factor = np.exp(before[parent] + layer.log_weight[kept] - layer.reach[child])
+        place, grown = start[child] + begin - first[child], np.zeros(int(entries))
+        control.call(cost, add_lists, lists, source, length, factor, place, grown)
+
+        lists, before = grown, layer.reach
+        rarest = _SCALE - depth - log(2 * len(layers) * entries) - chances[cell][reached]
+        shorter, front = size[reached], np.empty_like(reached)
+        trim_lists(lists, start[reached], shorter, np.exp(np.minimum(rarest, _SCALE)), front)
+        size[reached] = shorter
+        start[reached] += front
+        first[reached] += front
+    with np.errstate(divide="ignore"):
+        return int(first[0]), np.log(lists[start[0] :][: size[0]]) + (before[0] - _SCALE)

@@ -1,1 +1,0 @@
-"""Step 3: the maximum likelihood fit, worked out on the core."""

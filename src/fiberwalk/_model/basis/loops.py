@@ -1,0 +1,96 @@
+"""Independence on some of the cells: the unique minimal Markov basis is the loops without a chord.
+
+Take the rows and columns as the vertices of a graph, and the live cells as its edges. A *loop* is a
+cycle of that graph, with +1 and -1 on its cells in turn. A chord is another live cell in the loop's
+rows and columns. The loops through two rows are the basic moves. A longer loop through two
+equivalent lines would have a chord, so the longer ones are all lifts of the core's loops.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+from math import inf, prod
+
+import numpy as np
+
+from fiberwalk._model.basis.cycles import MAX_SEARCH_STEPS, bit_rows, cycles
+from fiberwalk._model.basis.lift import lifted
+from fiberwalk._model.basis.moves import Move, Part, basic_moves, over_row_pairs, pairs
+from fiberwalk._model.design import Design
+from fiberwalk._types import Ints, Mask
+
+
+def only_margins(design: Design, live: Mask) -> bool:
+    """Whether, on the live core cells, every subtable sum follows from the row and column sums.
+
+    It does when the subtable's indicator, 1 inside and 0 outside, is a value for the row plus a
+    value for the column. The edges of a spanning forest fix those values one by one, and the other
+    cells must then agree.
+    """
+    rows, cols = np.nonzero(live)
+    if not len(rows):
+        return True
+    height, level = len(live), design.level[live]
+    edges = _spanning_forest(live)
+    edge_levels = [design.level[min(edge), max(edge) - height] for edge in edges]
+    membership = design.membership().tocsr()
+    live_cells_in = membership @ np.bincount(level, minlength=len(design.subtables))
+    for subtable in np.flatnonzero(live_cells_in):
+        inside = membership[[subtable]].toarray().ravel()
+        line_value = np.zeros(sum(live.shape), dtype=np.int64)
+        for (known, new), indicator in zip(edges, inside[edge_levels], strict=True):
+            line_value[new] = indicator - line_value[known]
+        if (line_value[rows] + line_value[height + cols] != inside[level]).any():
+            return False
+    return True
+
+
+def loop_basis(design: Design, live: Mask) -> list[Part]:
+    classes = design.row_class, design.col_class
+    heights, widths = map(np.bincount, classes)
+    # As Python's integers, whose products cannot overflow.
+    row_choices, col_choices = heights.tolist(), widths.tolist()
+    longer = sum(
+        prod(row_choices[k] for k in rows) * prod(col_choices[k] for k in cols)
+        for rows, cols, _ in _core_loops(live, MAX_SEARCH_STEPS)
+    )
+    basic = _count_basic(live, heights, widths)
+    return [
+        Part("I", basic, partial(basic_moves, *classes, np.where(live, 0, -1))),
+        Part("loops", longer, partial(lifted, *classes, partial(_core_loops, live))),
+    ]
+
+
+def _count_basic(live: Mask, heights: Ints, widths: Ints) -> int:
+    """Two rows carry a basic move on any two columns that are live in both."""
+    if len(heights) > len(widths):  # The matrix below is square, so take the shorter side.
+        live, heights, widths = live.T, widths, heights
+    shared_cols = ((live * widths.astype(float)) @ live.T).astype(np.int64)
+    return over_row_pairs(pairs(shared_cols), heights)
+
+
+def _core_loops(live: Mask, steps: float = inf) -> Iterator[Move]:
+    """The loops through three rows or more. As vertices, columns are numbered after the rows."""
+    height = len(live)
+    neighbours = [bits << height for bits in bit_rows(live)] + bit_rows(live.T)
+    for cycle in cycles(neighbours, chordless=True, shortest=6, steps=steps):
+        cols = [vertex - height for vertex in cycle[1::2]]
+        yield cycle[::2], cols, cols[-1:] + cols[:-1]
+
+
+def _spanning_forest(live: Mask) -> list[tuple[int, int]]:
+    """Edges (known, new) in the order of a search. Columns are numbered after the rows."""
+    height = len(live)
+    unseen = np.ones(sum(live.shape), dtype=bool)
+    edges = []
+    for root in range(height):
+        queue = [root] if unseen[root] else []
+        unseen[root] = False
+        for known in queue:
+            if known < height:
+                found = height + np.flatnonzero(live[known] & unseen[height:])
+            else:
+                found = np.flatnonzero(live[:, known - height] & unseen[:height])
+            unseen[found] = False
+            queue += found.tolist()
+            edges += [(known, new) for new in found.tolist()]
+    return edges

@@ -1,0 +1,1 @@
+"""The maximum likelihood fit, worked out on the core."""

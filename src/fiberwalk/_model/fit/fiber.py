@@ -1,0 +1,165 @@
+"""A table under a model, in the form that fitting and sampling work on."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fiberwalk._model.design import Design
+from fiberwalk._model.family import Blocks, Family, Nested, Symmetric, recognise
+from fiberwalk._model.fit.core import CoreFit, fit_core
+from fiberwalk._types import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Arrangement:
+    """Where the rows and columns of a rearranged table came from."""
+
+    rows: Ints
+    cols: Ints
+    shape: tuple[int, int]
+
+    @cached_property
+    def _unchanged(self) -> bool:
+        lines = zip((self.rows, self.cols), self.shape, strict=True)
+        return all(np.array_equal(line, np.arange(size)) for line, size in lines)
+
+    def apply(self, table: NDArray[Any]) -> NDArray[Any]:
+        return table if self._unchanged else table[self.rows].take(self.cols, axis=1)
+
+    def undo(self, tables: NDArray[Any]) -> NDArray[Any]:
+        """A table, or a stack of them, with dropped lines back as zeros. Not always a copy."""
+        if self._unchanged:
+            return tables
+        result = np.zeros(tables.shape[:-2] + self.shape, dtype=tables.dtype)
+        result[..., self.rows[:, None], self.cols] = tables
+        return result
+
+
+@dataclass(frozen=True, eq=False)
+class Fiber:
+    """The observed table, less its empty lines and sorted by class, with its fit.
+
+    A family's classes come in the order of its steps, blocks or categories.
+    """
+
+    table: Ints
+    arrangement: Arrangement
+    design: Design
+    family: Family | None
+    core: Ints
+    fit: CoreFit
+
+    @classmethod
+    def of(cls, counts: Ints, design: Design) -> "Fiber":
+        if design.level.size == 1:
+            return cls._of_one_class(counts, design)
+        rows, cols = _occupied(counts)
+        compact = design.select(rows, cols).essential()
+        family = recognise(compact)
+        row_key, col_key = compact.row_class, compact.col_class
+        if isinstance(family, Nested):
+            row_key, col_key = family.row_step, family.col_step
+            family = Nested(np.sort(row_key), np.sort(col_key))
+        elif isinstance(family, Blocks):
+            row_key, col_key = family.row_block, family.col_block
+            family = Blocks(np.sort(row_key), np.sort(col_key), family.group)
+        elif isinstance(family, Symmetric):
+            row_key, col_key = _category(family.rows, len(rows)), _category(family.cols, len(cols))
+            family = Symmetric(np.arange(len(family.rows)), np.arange(len(family.cols)))
+        row_order, col_order = (np.argsort(key, kind="stable") for key in (row_key, col_key))
+        arrangement = Arrangement(rows[row_order], cols[col_order], design.shape)
+        table, design = arrangement.apply(counts), compact.select(row_order, col_order)
+        core = design.collapse(table)
+        return cls(table, arrangement, design, family, core, fit_core(design, core))
+
+    @classmethod
+    def _of_one_class(cls, counts: Ints, design: Design) -> "Fiber":
+        """Independence. The general way to its margins would take most of a small test's time."""
+        row_sums, col_sums = np.add.reduce(counts, 1), np.add.reduce(counts, 0)
+        (rows,), (cols,) = row_sums.nonzero(), col_sums.nonzero()
+        if not len(rows):
+            rows, cols = np.arange(1), np.arange(1)
+        arrangement = Arrangement(rows, cols, design.shape)
+        unchanged = vars(arrangement)["_unchanged"] = (len(rows), len(cols)) == counts.shape
+        if not unchanged:
+            counts, row_sums, col_sums = arrangement.apply(counts), row_sums[rows], col_sums[cols]
+            design = replace(
+                design, row_class=design.row_class[rows], col_class=design.col_class[cols]
+            )
+        core = np.add.reduce(row_sums[None], 1, keepdims=True)
+        family = Nested(design.row_class, design.col_class)
+        fiber = cls(counts, arrangement, design, family, core, fit_core(design, core))
+        vars(fiber).update(row_sums=row_sums, col_sums=col_sums)
+        return fiber
+
+    def of_core(self) -> "Fiber":
+        """The core's own fiber, with the core as its table."""
+        height, width = self.core.shape
+        place = Arrangement(np.arange(height), np.arange(width), (height, width))
+        return Fiber(self.core, place, self.design.on_core(), None, self.core, self.fit)
+
+    @property
+    def is_always_drawn(self) -> bool:
+        """Whether independent draws are cheap here, however large the counts are."""
+        return not self.fit.dof or isinstance(self.family, Nested)
+
+    @cached_property
+    def row_sums(self) -> Ints:
+        return self.table.sum(axis=1)
+
+    @cached_property
+    def col_sums(self) -> Ints:
+        return self.table.sum(axis=0)
+
+    @cached_property
+    def row_start(self) -> Ints:
+        """Row class k is rows row_start[k], ..., row_start[k + 1] - 1."""
+        return np.cumsum(np.bincount(self.design.row_class + 1))
+
+    @cached_property
+    def col_start(self) -> Ints:
+        return np.cumsum(np.bincount(self.design.col_class + 1))
+
+    @cached_property
+    def expected(self) -> Floats:
+        """Each row and column takes its share of the core's fit."""
+        if self.core.size == 1:
+            total = float(self.core.item() or 1)
+            return (self.row_sums / total * total)[:, None] * (self.col_sums / total)
+        design = self.design
+        expected = design.expand(self.fit.expected)
+        expected *= (self.row_sums / np.maximum(self.core.sum(axis=1), 1)[design.row_class])[
+            :, None
+        ]
+        expected *= self.col_sums / np.maximum(self.core.sum(axis=0), 1)[design.col_class]
+        return np.ascontiguousarray(expected)
+
+    @cached_property
+    def dof(self) -> int:
+        """The cells with a positive fit, less the rank of the configuration on them."""
+        if self.core.size == 1:
+            height, width = (int(np.count_nonzero(s)) for s in (self.row_sums, self.col_sums))
+            return (height - 1) * (width - 1) if height else 0
+        height, width = self.core.shape
+        rows = np.bincount(self.design.row_class[self.row_sums > 0], minlength=height)
+        cols = np.bincount(self.design.col_class[self.col_sums > 0], minlength=width)
+        support = self.fit.expected > 0
+        extra_cells = rows @ support @ cols - support.sum()
+        extra_sums = np.maximum(rows - 1, 0).sum() + np.maximum(cols - 1, 0).sum()
+        return self.fit.dof + int(extra_cells - extra_sums)
+
+
+def _occupied(counts: Ints) -> tuple[Ints, Ints]:
+    """The rows and columns to keep: at least one of each."""
+    rows, cols = np.flatnonzero(counts.any(axis=1)), np.flatnonzero(counts.any(axis=0))
+    return (rows, cols) if len(rows) else (np.arange(1), np.arange(1))
+
+
+def _category(lines: Ints, size: int) -> Ints:
+    """Each line's place among the paired `lines`. The others come after them."""
+    category = np.full(size, len(lines))
+    category[lines] = np.arange(len(lines))
+    return category

@@ -1,0 +1,1 @@
+"""Kernels that every engine shares: statistics, refits, tallies and laws."""

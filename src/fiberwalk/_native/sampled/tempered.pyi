@@ -1,0 +1,47 @@
+from typing import Protocol
+
+from fiberwalk._engines.sampled.tail.packing import Packing
+from fiberwalk._native.core.scorers import CellTerms, Scorer
+from fiberwalk._native.sampled.items import ItemMoves
+from fiberwalk._native.sampled.moves import Moves
+from fiberwalk._types import Floats, Ints, Words
+
+class _Law(Protocol):
+    @property
+    def power(self) -> float: ...
+    @property
+    def floor(self) -> float: ...
+
+class Walker:
+    accepted: int
+    failed: bool
+    def __init__(
+        self,
+        moves: Moves,
+        scorer: Scorer | None,
+        inverse: Floats,
+        log_factorials: Floats,
+        state: Words,
+    ) -> None: ...
+    def walk(
+        self,
+        tables: Ints,
+        marks: Floats,
+        tightness: Floats,
+        law: _Law,
+        target: _Law,
+        looks: int,
+        spacing: int,
+        stop: Ints,
+    ) -> None: ...
+
+# It has the interface of a Walker, and does not derive from it.
+class ItemWalker(Walker):
+    def __init__(
+        self, moves: ItemMoves, scorer: Scorer | None, packing: Packing, state: Words
+    ) -> None: ...
+    def score_all(self, tables: Ints, out: Floats) -> None: ...
+
+def list_moves(moves: Moves, count: int, state: Words) -> list[tuple[int, int, int]]: ...
+def first_gains(terms: CellTerms) -> Floats: ...
+def score_all(scorer: Scorer, tables: Ints, out: Floats) -> None: ...

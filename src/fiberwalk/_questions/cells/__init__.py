@@ -1,0 +1,1 @@
+"""`cell_tests`, and its result."""

@@ -1,0 +1,1 @@
+"""`conditional_test`, and its result."""

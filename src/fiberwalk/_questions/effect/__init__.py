@@ -1,0 +1,1 @@
+"""`effect_test` and `trend_test`, and their result."""

@@ -1,0 +1,109 @@
+"""Values as callers want them: with their labels back, or fit for JSON."""
+
+from collections.abc import Mapping
+from math import ceil, floor, isfinite, log10
+from typing import Any
+
+import numpy as np
+
+from fiberwalk._data.strata import Strata
+from fiberwalk._data.table import Table, is_frame
+from fiberwalk._data.wording import quoted
+from fiberwalk._types import Floats
+
+
+def like_input(values: Floats, given: Any) -> Any:
+    """A DataFrame with the input's labels if the input was one, and otherwise the array."""
+    if not is_frame(given):
+        return values
+    import pandas as pd
+
+    return pd.DataFrame(values, index=given.index, columns=given.columns)
+
+
+def plain(value: Any) -> Any:
+    """JSON has no NaN or infinity, so those become None. Unknown objects become their text."""
+    if isinstance(value, np.ndarray | np.generic) or is_frame(value):
+        array = np.asarray(value)
+        if array.dtype.kind == "f" and np.isfinite(array).all():
+            return array.tolist()
+        value = array.tolist()
+    if isinstance(value, Mapping):
+        return {key_text(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float):
+        return value if isfinite(value) else None
+    return value if value is None or isinstance(value, str | int) else str(value)
+
+
+def key_text(key: Any) -> str:
+    return ", ".join(map(str, key)) if isinstance(key, tuple) else str(key)
+
+
+def table_fields(table: Table | Strata) -> dict[str, Any]:
+    strata = (
+        {"strata": table.names or tuple(range(1, len(table) + 1))}
+        if isinstance(table, Strata)
+        else {}
+    )
+    return strata | {
+        "shape": table.shape,
+        "row_labels": table.row_labels,
+        "col_labels": table.col_labels,
+        "notices": table.notices,
+    }
+
+
+def html_report(lines: list[tuple[str, str]], title: str) -> str:
+    """A two-column table for notebooks. All text is escaped."""
+    from html import escape
+
+    cell = '<{0} style="text-align: left">{1}</{0}>'
+    rows = "".join(
+        f"<tr>{cell.format('th', escape(name))}{cell.format('td', escape(text))}</tr>"
+        for name, text in lines
+    )
+    # The two classes keep Jupyter's MathJax from reading dollar signs in labels.
+    return (
+        '<table class="tex2jax_ignore mathjax_ignore"><caption style="text-align: left">'
+        f"<b>{escape(title)}</b></caption>{rows}</table>"
+    )
+
+
+def text_report(lines: list[tuple[str, str]], title: str) -> str:
+    width = max(len(name) for name, _ in lines)
+    rows = [title, *(f"  {name.ljust(width)}  {text}" for name, text in lines)]
+    # A label must not be able to send commands to a terminal.
+    return "\n".join("".join(c if c.isprintable() else repr(c)[1:-1] for c in row) for row in rows)
+
+
+def degrees(dof: int) -> str:
+    return f"{dof:,} degree{'' if dof == 1 else 's'} of freedom"
+
+
+def number(value: float) -> str:
+    return f"{value:,.2f}" if abs(value) >= 1 or value == 0 else f"{value:.3g}"
+
+
+def rounded_up(bound: float) -> str:
+    """To two significant figures, so that it is still a bound."""
+    unit = 10.0 ** (floor(log10(bound)) - 1)
+    return f"{ceil(bound / unit) * unit:.2g}"
+
+
+def odds_lines(table: Table | Strata) -> list[tuple[str, str]]:
+    """Which way round the odds ratio of a 2 × 2 table is, if its labels can say."""
+    if table.row_labels is None or table.col_labels is None:
+        return []
+    top, bottom, left, right = map(quoted, table.row_labels + table.col_labels)
+    return [("odds of", f"{left} to {right}, in {top} over {bottom}")]
+
+
+def describe(table: Table | Strata) -> str:
+    text = f"{table.shape[0]} × {table.shape[1]}, n = {int(table.counts.sum()):,}"
+    if isinstance(table, Strata):
+        text = f"{len(table):,} {'stratum' if len(table) == 1 else 'strata'} of {text}"
+    if table.structural_zeros is not None:
+        text += f", structural zeros: {int(table.structural_zeros.sum()):,}"
+    return text

@@ -1,0 +1,1 @@
+"""`screen`, and its result."""

@@ -1,1 +1,0 @@
-"""Step 6: what users get back."""

@@ -1,1 +1,0 @@
-"""Step 1: what users hand in, checked once and turned into a `Table`."""
