@@ -203,12 +203,12 @@ def test_a_large_sparse_table_has_an_estimate_under_the_deviance(script):
 def test_the_formula_for_piles_is_near_their_sampled_chance(script, recipe, monkeypatch):
     found = []
 
-    def formula_only(job, sampler, plain):
+    def formula_only(job, sampler, plain, *budgets):
         arguments = job.reader.term, plain.estimate.values, job.reader.observed
         found.extend(log_pile_chances(job.fiber, *arguments))
         return plain
 
-    monkeypatch.setattr(engine, "_estimate", formula_only)
+    monkeypatch.setattr(engine, "estimate_tail", formula_only)
     table = script.planted(*recipe)
     tail(table)
     assert found == [pytest.approx(log(script.pile_bound(table, 1000)[0]), abs=log(4))] * 2
