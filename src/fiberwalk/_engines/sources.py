@@ -15,7 +15,7 @@ from fiberwalk._engines.exact.corner.law import CornerLaw
 from fiberwalk._engines.exact.two_by_two import TwoByTwos
 from fiberwalk._engines.stratum import Stratum
 from fiberwalk._limits import OutOfReachError
-from fiberwalk._model.design import Design, reduced
+from fiberwalk._model.design import NO_SUMS, Design, reduced
 from fiberwalk._model.fit.fiber import Fiber
 from fiberwalk._model.fit.information import Constraints
 from fiberwalk._types import Floats, Ints, Mask
@@ -45,10 +45,7 @@ class _Layout:
     def of(cls, design: Design, scores: Floats, given: Floats) -> "_Layout":
         """`scores` are in the law's units, and `given` are the user's."""
         values, level = np.unique(given, return_inverse=True)
-        rows, cols = given.shape
-        each = tuple((k,) for k in range(len(values)))
-        by_score = Design(np.arange(rows), np.arange(cols), level.reshape(rows, cols), each, ())
-        joint, _ = design.essential().aligned(reduced(by_score))
+        joint, _ = design.essential().aligned(Design.of_sum(level.reshape(given.shape), "score"))
         lines = joint.row_class, joint.col_class
         first = np.ix_(*(np.unique(classes, return_index=True)[1] for classes in lines))
         marks = given[first] == values[1] if len(values) == 2 else None
@@ -83,7 +80,7 @@ class Sources:
         """For a stack of 2×2 tables under independence."""
         if self._method in _CHAINS:
             whole = np.zeros(2, dtype=np.int64)
-            design = Design(whole, whole, np.zeros((1, 1), dtype=np.int64), ((),), ())
+            design = Design(whole, whole, np.zeros((1, 1), dtype=np.int64), NO_SUMS, ())
             return self.of_scores(counts, [design] * len(counts), np.array([[1.0, 0], [0, 0]]))
         return self._two_by_twos(counts.reshape(-1, 4)), _CELLS
 
@@ -151,6 +148,4 @@ class Sources:
 
 
 def _with_subtable(design: Design, marks: Mask) -> Design:
-    rows, cols = marks.shape
-    level = marks.astype(np.int64)
-    return design.join(Design(np.arange(rows), np.arange(cols), level, ((), (0,)), ("effect",)))
+    return design.join(Design.of_sum(marks, "effect"))

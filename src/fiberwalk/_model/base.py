@@ -12,6 +12,7 @@ from fiberwalk._data.table import Table, as_table, is_labelled, with_notices
 from fiberwalk._data.wording import quoted
 from fiberwalk._limits import MAX_CELLS, check_cells
 from fiberwalk._model.design import Design, reduced
+from fiberwalk._model.weights import Weights
 from fiberwalk._types import Ints, Labels
 from fiberwalk.messages import Message, Option, Phrase
 
@@ -137,5 +138,6 @@ def missing_text_notices(argument: str, names: Iterable[Hashable], kind: str) ->
 
 def disjoint_design(row_class: Ints, col_class: Ints, subtable: Ints, names: Labels) -> Design:
     """From the one subtable that each pair of classes lies in, or -1 for none."""
-    subtables = ((), *zip(range(len(names))))
-    return reduced(Design(row_class, col_class, subtable + 1, subtables, names))
+    each = np.arange(len(names))
+    weights = Weights(each, each + 1, np.ones_like(each), (len(names), len(names) + 1))
+    return reduced(Design(row_class, col_class, subtable + 1, weights, names))

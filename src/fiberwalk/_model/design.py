@@ -1,18 +1,24 @@
 """A model laid on a table of one shape, and reduced to its core.
 
-Two rows are equivalent when they meet every subtable in the same columns, and two columns
-likewise. Summing over these classes gives the core. Cells that lie in the same subtables share a
-level, so a design is small however large the table is.
+Beside the margins, a model fixes some sums of weight × count, with whole weights. A subtable's sum
+has the weights 0 and 1. Cells with the same weight in every sum share a level, and two rows are
+equivalent when they have the same levels, as are two columns. Summing over these classes gives the
+core. So a design is usually small however large the table is.
 """
 
 from dataclasses import dataclass, replace
-from itertools import chain, compress
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fiberwalk._limits import OutOfReachError
+from fiberwalk._model.weights import Weights
 from fiberwalk._types import Ints, Labels, Mask
+
+# The weights of independence, which has one level and no sums.
+NO_SUMS = Weights.of(np.zeros((0, 1)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,16 +27,33 @@ class Design:
     col_class: Ints
     # The level of each core cell, shape (K, L). All of 0, ..., n_levels - 1 occur.
     level: Ints
-    # For each level, the subtables that it lies in. No two allowed levels have the same.
-    subtables: tuple[tuple[int, ...], ...]
-    # One name for each subtable.
+    # Sums × levels. No two allowed levels have the same column.
+    weights: Weights
+    # One name for each sum.
     names: Labels
-    # The level of the structural zeros, which lies in no subtable; or -1.
+    # The level of the structural zeros, whose weights are all 0; or -1.
     zero_level: int = -1
+
+    @classmethod
+    def of_sum(cls, weights: Ints | Mask, name: Any) -> "Design":
+        """The design that fixes one sum, given the weight of every cell."""
+        if weights.dtype == bool:
+            return _of_cells(weights, Weights.of([[0, 1]]), (name,))
+        values, level = np.unique(weights, return_inverse=True)
+        return _of_cells(level.reshape(weights.shape), Weights.of([values]), (name,))
 
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.row_class), len(self.col_class)
+
+    @property
+    def n_levels(self) -> int:
+        return self.weights.shape[1]
+
+    @cached_property
+    def is_zero_one(self) -> bool:
+        """Whether every weight is 0 or 1, so that the sums are those of subtables."""
+        return bool((self.weights.values == 1).all())
 
     @property
     def allowed(self) -> Mask:
@@ -56,7 +79,7 @@ class Design:
 
     def select(self, rows: Ints, cols: Ints) -> "Design":
         """The design of some rows and columns, in the order given."""
-        return reduced(
+        return _compact(
             replace(self, row_class=self.row_class[rows], col_class=self.col_class[cols])
         )
 
@@ -75,81 +98,76 @@ class Design:
         return split(self), split(other)
 
     def join(self, other: "Design") -> "Design":
-        """The subtables of this design, then those of the other, and the zeros of both."""
+        """The sums of this design, then those of the other, and the zeros of both."""
         left, right = self.aligned(other)
-        row_class, col_class, mine, theirs = left.row_class, left.col_class, left.level, right.level
-        width, shift = len(other.subtables), len(self.names)
-        code = mine * width + theirs
-        code[(mine == self.zero_level) | (theirs == other.zero_level)] = -1
+        code = left.level * other.n_levels + right.level
+        code[~(left.allowed & right.allowed)] = -1
         codes, level = np.unique(code, return_inverse=True)
-        subtables = tuple(
-            ()
-            if c < 0
-            else self.subtables[c // width] + tuple(q + shift for q in other.subtables[c % width])
-            for c in codes.tolist()
-        )
-        names, zero_level = self.names + other.names, 0 if codes[0] < 0 else -1
+        mine, theirs = np.divmod(np.maximum(codes, 0), other.n_levels)
+        weights = self.weights.columns(mine).above(other.weights.columns(theirs))
+        zero_level = 0 if codes[0] < 0 else -1
+        weights, names = weights.where(weights.cols != zero_level), self.names + other.names
         level = level.reshape(code.shape)
-        return reduced(Design(row_class, col_class, level, subtables, names, zero_level))
+        return _compact(Design(left.row_class, left.col_class, level, weights, names, zero_level))
 
     def with_zeros(self, zeros: Mask | None) -> "Design":
         if zeros is None:
             return self
-        rows, cols = zeros.shape
-        level: Any = zeros
-        return self.join(reduced(Design(np.arange(rows), np.arange(cols), level, ((), ()), (), 1)))
+        return self.join(_of_cells(zeros, Weights.of(np.zeros((0, 2))), (), zero_level=1))
+
+    def without(self, dropped: Mask) -> "Design":
+        """The design in which some sums keep their names and lose their cells."""
+        return reduced(replace(self, weights=self.weights.where(~dropped[self.weights.rows])))
 
     def essential(self) -> "Design":
-        """The same fibers, without the subtables that are only whole rows or whole columns.
-
-        Such a subtable keeps its name and loses its cells.
-        """
+        """The same fibers, `without` the sums whose weights go only by row, or only by column."""
         if not self.names:
             return self
-        members = self.membership()
-        cells = members @ np.bincount(self.level.ravel())
-        redundant = np.zeros(len(self.names), dtype=bool)
+        weights, redundant = self.weights, np.zeros(len(self.names), dtype=bool)
+        totals = weights @ np.bincount(self.level.ravel())
+        has_cells = np.bincount(weights.rows, minlength=len(self.names)) > 0
         for lines in (self.level, self.level.T):
-            # A union of whole lines is known from where it meets the first line across them.
-            width = lines.shape[1]
-            met = members @ np.bincount(lines[:, 0], minlength=len(self.subtables))
-            for q in np.flatnonzero((cells == met * width) & (cells > 0)):
-                inside = members[[q]].toarray().ravel()[lines]
-                redundant[q] |= (inside == inside[:, :1]).all()
-        if not redundant.any():
-            return self
-        kept = tuple(tuple(q for q in owners if not redundant[q]) for owners in self.subtables)
-        return reduced(replace(self, subtables=kept))
+            # If weights go only by row, the first column has its share of their total.
+            first = weights @ np.bincount(lines[:, 0], minlength=self.n_levels)
+            for q in np.flatnonzero((totals == first * lines.shape[1]) & has_cells).tolist():
+                by_cell = weights.row(q)[lines]
+                redundant[q] |= (by_cell == by_cell[:, :1]).all()
+        return self.without(redundant) if redundant.any() else self
 
     def is_disjoint(self) -> bool:
-        """Whether no cell lies in two subtables."""
-        return max(map(len, self.subtables)) <= 1
+        """Whether the sums are those of subtables that share no cell."""
+        cols = self.weights.cols
+        return self.is_zero_one and bool((cols[1:] != cols[:-1]).all())
 
     def fixes_each_level(self) -> bool:
-        """Whether the subtable sums and the total determine the sum over every level."""
+        """Whether the sums and the total determine the sum over every level."""
         if self.is_disjoint():
             return True
-        levels = len(self.subtables) - (self.zero_level >= 0)
+        levels = self.n_levels - (self.zero_level >= 0)
         if levels > len(self.names) + 1:
             return False
-        members = np.vstack([self.membership().toarray(), np.ones(len(self.subtables))])
-        if self.zero_level >= 0:
-            members[:, self.zero_level] = 0
-        return bool(np.linalg.matrix_rank(members) == levels)
+        sums = np.vstack([self.weights.dense(), np.arange(self.n_levels) != self.zero_level])
+        return bool(np.linalg.matrix_rank(sums) == levels)
 
     def membership(self) -> Any:
-        """The sparse 0/1 matrix of subtables × levels."""
-        from scipy.sparse import csc_array
+        """The weights as a SciPy matrix, for methods that are right only if they are 0 and 1."""
+        self._require_subtables()
+        return self.weights.sparse()
 
-        indices = np.fromiter(chain.from_iterable(self.subtables), np.int64)
-        pointers = np.fromiter(chain([0], map(len, self.subtables)), np.int64).cumsum()
-        shape = len(self.names), len(self.subtables)
-        return csc_array((np.ones_like(indices), indices, pointers), shape=shape)
+    def subtables_at(self, level: int) -> list[int]:
+        """The subtables that a level lies in. Like `membership`, it refuses other weights."""
+        self._require_subtables()
+        start = self.weights.start
+        return list(self.weights.rows[start[level] : start[level + 1]].tolist())
+
+    def _require_subtables(self) -> None:
+        if not self.is_zero_one:
+            raise OutOfReachError("its sums have other weights than 0 and 1")
 
     def core_configuration(self, cells: Mask) -> Any:
         """The core's sparse configuration on some cells, in row-major order.
 
-        Its rows are the row sums, the column sums and the subtable sums.
+        Its rows are the row sums, the column sums and the design's own sums.
         """
         from scipy.sparse import csc_array, csr_array, vstack
 
@@ -160,7 +178,7 @@ class Design:
             (np.ones_like(indices), indices, np.arange(0, len(indices) + 1, 2)),
             shape=(height + width, len(rows)),
         )
-        return csr_array(vstack([margins, self.membership()[:, self.level[cells]]]))
+        return csr_array(vstack([margins, self.weights.sparse()[:, self.level[cells]]]))
 
     def uncollapsed(self) -> "Design":
         """The same design with every row and column in a class of its own."""
@@ -170,48 +188,58 @@ class Design:
         )
 
     def sums(self, table: Ints) -> Ints:
-        """The subtable sums of a table."""
-        by_level = np.zeros(len(self.subtables), dtype=np.int64)
+        """The values of the design's own sums in a table."""
+        by_level = np.zeros(self.n_levels, dtype=np.int64)
         np.add.at(by_level, self.level.ravel(), self.collapse(table).ravel())
-        return self.membership() @ by_level
+        return self.weights @ by_level
+
+
+def _of_cells(level: Any, weights: Weights, names: Labels, zero_level: int = -1) -> Design:
+    """From the level of every cell of the table."""
+    rows, cols = level.shape
+    return _compact(Design(np.arange(rows), np.arange(cols), level, weights, names, zero_level))
 
 
 def reduced(design: Design) -> Design:
-    """Merge equal levels and equivalent classes, and drop unused ones.
+    """Merge equal levels and equivalent classes, and drop unused ones."""
+    weights = design.weights
+    # Quasi-symmetry has a level for every two cells, which are too many to compare one by one.
+    if not design.is_disjoint() or _repeats_a_level(design):
+        entries, start = np.column_stack([weights.rows, weights.values]), weights.start.tolist()
+        seen: dict[bytes | None, int] = {}
+        first = np.arange(design.n_levels)
+        for k in np.unique(design.level).tolist():
+            key = None if k == design.zero_level else entries[start[k] : start[k + 1]].tobytes()
+            first[k] = seen.setdefault(key, k)
+        design = replace(design, level=first[design.level])
+    return _compact(design)
 
-    Classes are numbered in the order in which they first appear.
-    """
+
+def _repeats_a_level(disjoint: Design) -> bool:
+    """Whether two allowed levels lie in the same one of disjoint subtables, or both in none."""
+    subtables = disjoint.weights.rows
+    outside = disjoint.n_levels - len(subtables) - (disjoint.zero_level >= 0)
+    return bool(outside > 1 or np.bincount(subtables).max(initial=0) > 1)
+
+
+def _compact(design: Design) -> Design:
+    """`reduced`, for distinct levels. Classes are numbered in the order of first appearance."""
     row_class, rows = _number(design.row_class)
     col_class, cols = _number(design.col_class)
     level = design.level[design.row_class[rows]][:, design.col_class[cols]].astype(np.int64)
-    renumber, subtables, zero_level = _merged_levels(design, level)
-    level = renumber[level]
+    weights, zero_level = design.weights, design.zero_level
+    used = np.bincount(level.ravel(), minlength=design.n_levels) > 0
+    if not used.all():
+        renumber = used.cumsum() - 1
+        level, weights = renumber[level], weights.columns(np.flatnonzero(used))
+        zero_level = int(renumber[zero_level]) if zero_level >= 0 and used[zero_level] else -1
     row_merge, rows = _number_lines(level)
     level = level[rows]
     col_merge, cols = _number_lines(np.ascontiguousarray(level.T))
+    level = np.ascontiguousarray(level[:, cols])
     return Design(
-        row_merge[row_class],
-        col_merge[col_class],
-        np.ascontiguousarray(level[:, cols]),
-        subtables,
-        design.names,
-        zero_level,
+        row_merge[row_class], col_merge[col_class], level, weights, design.names, zero_level
     )
-
-
-def _merged_levels(design: Design, level: Ints) -> tuple[Ints, tuple[tuple[int, ...], ...], int]:
-    """The new number of each level that is used, and the new `subtables` and `zero_level`."""
-    used = np.bincount(level.ravel(), minlength=len(design.subtables)) > 0
-    # Quasi-symmetry has a level for every two cells, and they are usually distinct already.
-    renumber, subtables = used.cumsum() - 1, tuple(compress(design.subtables, used.tolist()))
-    if len(set(subtables)) == len(subtables):
-        has_zeros = design.zero_level >= 0 and used[design.zero_level]
-        return renumber, subtables, int(renumber[design.zero_level]) if has_zeros else -1
-    numbers: dict[tuple[int, ...] | None, int] = {}
-    for old in np.flatnonzero(used).tolist():
-        key = None if old == design.zero_level else design.subtables[old]
-        renumber[old] = numbers.setdefault(key, len(numbers))
-    return renumber, tuple(key or () for key in numbers), numbers.get(None, -1)
 
 
 def _number(values: Ints) -> tuple[Ints, Ints]:

@@ -11,8 +11,9 @@ from fiberwalk._data.labels import ABSENT, Axes, partners
 from fiberwalk._data.order import order_notices
 from fiberwalk._data.wording import FALSE, TRUE, model_phrase, size_phrase
 from fiberwalk._model.base import Model, disjoint_design
-from fiberwalk._model.design import Design, reduced
+from fiberwalk._model.design import NO_SUMS, Design, reduced
 from fiberwalk._model.pairing import unpaired_notices
+from fiberwalk._model.weights import Weights
 from fiberwalk._types import Ints, Labels
 from fiberwalk.messages import Message, Option, Setting
 
@@ -30,7 +31,7 @@ class Independence(Model):
 
     def _design(self, axes: Axes) -> Design:
         rows, cols = np.zeros(axes.shape[0], np.int64), np.zeros(axes.shape[1], np.int64)
-        return Design(rows, cols, np.zeros((1, 1), dtype=np.int64), ((),), ())
+        return Design(rows, cols, np.zeros((1, 1), dtype=np.int64), NO_SUMS, ())
 
 
 @dataclass(frozen=True, init=False)
@@ -114,7 +115,7 @@ class ChangePoint(Model):
                 np.searchsorted(heights, np.arange(rows), side="right"),
                 np.searchsorted(widths, np.arange(cols), side="right"),
                 np.maximum.outer(steps, steps),
-                tuple(tuple(range(step, count)) for step in range(count + 1)),
+                Weights.of(np.tri(count, count + 1)),
                 tuple(f"{r}x{c}" for r, c in self.corners),
             )
         )

@@ -1,6 +1,6 @@
 """The model with any subtables."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
@@ -13,8 +13,8 @@ from fiberwalk._data.labels import Axes, as_label, placement
 from fiberwalk._data.table import Table, is_one_table, labelled, labelled_mask, matrix_axes
 from fiberwalk._data.wording import size_phrase
 from fiberwalk._model.base import Model, disjoint_design, missing_text_notices
-from fiberwalk._model.design import Design, reduced
-from fiberwalk._types import Labels, Mask
+from fiberwalk._model.design import Design
+from fiberwalk._types import Mask
 from fiberwalk.messages import Message, Option, Phrase
 
 
@@ -35,8 +35,8 @@ class _Layer:
 
     def key(self) -> tuple[Any, ...]:
         d = self.design
-        arrays = d.row_class.tobytes(), d.col_class.tobytes(), d.level.tobytes()
-        return *arrays, d.subtables, d.names, self.axes
+        arrays = d.row_class, d.col_class, d.level, d.weights.rows, d.weights.cols
+        return *(array.tobytes() for array in arrays), d.names, self.axes
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -94,7 +94,7 @@ class Subtables(Model):
         layers: list[_Layer] = []
         for k, item in enumerate(items):
             mask, axes = labelled_mask("masks", item)
-            design = _one_subtable(mask, names[k : k + 1])
+            design = _one_subtable(mask, names[k])
             last = layers[-1].axes if layers else None
             if axes == last:
                 design = layers.pop().design.join(design)
@@ -172,7 +172,7 @@ class Subtables(Model):
     def _notices(self, axes: Axes) -> list[Message]:
         first = self._layers[0]
         # Beside a true None, the text was meant.
-        if first.argument == "masks" or () in first.design.subtables:
+        if first.argument == "masks" or first.design.n_levels > len(first.design.names):
             return []
         return missing_text_notices("matrix", first.design.names, "subtable")
 
@@ -191,7 +191,7 @@ class Subtables(Model):
         return f"<Subtables: {count} in a {rows} × {cols} table>"
 
 
-def _one_subtable(mask: Mask, names: Labels) -> Design:
+def _one_subtable(mask: Mask, name: Hashable) -> Design:
     if not mask.size:
         raise ValueError(
             Message(
@@ -200,6 +200,4 @@ def _one_subtable(mask: Mask, names: Labels) -> Design:
                 remedy="Give one entry for each cell.",
             )
         )
-    level: Any = mask
-    rows, cols = mask.shape
-    return reduced(Design(np.arange(rows), np.arange(cols), level, ((), (0,)), names))
+    return Design.of_sum(mask, name)

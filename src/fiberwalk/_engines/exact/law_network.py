@@ -54,7 +54,7 @@ class _Plan:
         shared = self.open_lines + len(fiber.design.names)
         levels = fiber.design.cell_levels()[row, col].tolist()
         self.sums_of = [
-            [line, *(self.open_lines + q for q in fiber.design.subtables[level]), shared + short]
+            [line, *(self.open_lines + q for q in fiber.design.subtables_at(level)), shared + short]
             for line, level, short in zip(
                 self.open_line.tolist(), levels, short_line.tolist(), strict=True
             )

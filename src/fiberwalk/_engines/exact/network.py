@@ -88,7 +88,8 @@ def _fit_and_members(fiber: Fiber) -> tuple[Floats | None, Words | None]:
     if is_independence(fiber):
         return None, None
     design = fiber.design
-    bits = np.array([sum(1 << q for q in owners) for owners in design.subtables], dtype=np.uint64)
+    subtables = map(design.subtables_at, range(design.n_levels))
+    bits = np.array([sum(1 << q for q in owners) for owners in subtables], dtype=np.uint64)
     return fiber.expected.ravel(), design.expand(bits[design.level]).ravel()
 
 

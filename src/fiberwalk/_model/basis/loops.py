@@ -33,7 +33,7 @@ def only_margins(design: Design, live: Mask) -> bool:
     edges = _spanning_forest(live)
     edge_levels = [design.level[min(edge), max(edge) - height] for edge in edges]
     membership = design.membership().tocsr()
-    live_cells_in = membership @ np.bincount(level, minlength=len(design.subtables))
+    live_cells_in = membership @ np.bincount(level, minlength=design.n_levels)
     for subtable in np.flatnonzero(live_cells_in):
         inside = membership[[subtable]].toarray().ravel()
         line_value = np.zeros(sum(live.shape), dtype=np.int64)

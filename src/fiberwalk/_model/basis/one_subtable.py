@@ -60,7 +60,7 @@ def basic_moves_suffice(mask: Any) -> bool:
 def triangular_basis(design: Design) -> list[Part] | None:
     """The basis of a model whose one subtable is triangular, or None for any other model."""
     inside = design.level == 1
-    if len(design.subtables) != 2 or design.zero_level >= 0 or not _is_triangular(inside):
+    if design.n_levels != 2 or design.zero_level >= 0 or not _is_triangular(inside):
         return None
     heights, widths = np.bincount(design.row_class), np.bincount(design.col_class)
     # The rows are nested sets, so two of them differ in as many columns as their lengths do. A move

@@ -58,9 +58,8 @@ class Effects:
     @cached_property
     def _measured(self) -> Design:
         """The design in which the baseline's subtables keep their names and have no cells."""
-        owners = self._design.subtables
-        kept = tuple(tuple(q for q in level if not self._baseline[q]) for level in owners)
-        return replace(self._design, subtables=kept)
+        weights = self._design.weights
+        return replace(self._design, weights=weights.where(~self._baseline[weights.rows]))
 
     @cached_property
     def estimates(self) -> dict[Hashable, Effect]:
@@ -183,13 +182,13 @@ def baseline_subtables(design: Design) -> Mask:
     """Subtables that partition the table have effects only relative to some of themselves: the
     diagonal cells if the partition is into mirrored pairs, and otherwise the first."""
     baseline = np.zeros(len(design.names), dtype=bool)
-    owners = [o for level, o in enumerate(design.subtables) if level != design.zero_level]
-    if not owners or any(len(o) != 1 for o in owners):
+    subtables = design.weights.rows
+    allowed_levels = design.n_levels - (design.zero_level >= 0)
+    if not design.is_disjoint() or not 0 < len(subtables) == allowed_levels:
         return baseline
     pairs = mirror(design)
     if pairs is None:
-        baseline[min(owners)[0]] = True
+        baseline[subtables.min()] = True
     else:
-        for level in design.cell_levels()[pairs.rows, pairs.cols]:
-            baseline[list(design.subtables[level])] = True
+        baseline[design.weights.columns(design.cell_levels()[pairs.rows, pairs.cols]).rows] = True
     return baseline

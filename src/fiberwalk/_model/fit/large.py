@@ -26,7 +26,7 @@ def unsettled_cells(design: Design, core: Ints, free: Mask) -> Mask:
     Those are the cells of a sum that is empty or has only one, and of a subtable in which every
     cell holds all that its row or its column has left.
     """
-    members, levels = design.membership(), len(design.subtables)
+    members, levels = design.membership(), design.n_levels
     rows, cols = np.nonzero(core)
     for _ in range(16):
         rows, cols = (line[free[rows, cols]] for line in (rows, cols))
@@ -183,7 +183,7 @@ def _independent_subtables(design: Design, present: Ints, background: int) -> An
     from scipy.linalg import qr
     from scipy.sparse import csr_array
 
-    levels, others = len(design.subtables), present[present != background]
+    levels, others = design.n_levels, present[present != background]
     if design.fixes_each_level():
         entries = np.ones(len(others)), (others, np.arange(len(others)))
         return csr_array(entries, shape=(levels, len(others)))

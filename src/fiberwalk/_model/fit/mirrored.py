@@ -24,7 +24,7 @@ class Mirror:
     def of(cls, design: Design) -> "Mirror | None":
         """None unless the core is large, and its model is quasi-symmetry."""
         level = design.level
-        if level.size < large.FEWEST_CELLS or 2 * len(design.subtables) < design.allowed.sum():
+        if level.size < large.FEWEST_CELLS or 2 * design.n_levels < design.allowed.sum():
             return None
         # Overlapping subtables may be quasi-symmetry too, but their levels are then not its pairs.
         family = recognise(design.on_core()) if design.is_disjoint() else None

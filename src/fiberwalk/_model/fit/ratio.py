@@ -31,7 +31,7 @@ def contains(larger: Design, smaller: Design) -> bool:
 
 def coarser_levels(fine: Design, coarse: Design) -> Ints | None:
     """For aligned designs, the coarse level that each fine level lies in, if there is one."""
-    owner = np.zeros(len(fine.subtables), dtype=np.int64)
+    owner = np.zeros(fine.n_levels, dtype=np.int64)
     owner[fine.level] = coarse.level
     return owner if np.array_equal(owner[fine.level], coarse.level) else None
 
@@ -86,7 +86,7 @@ class Refit:
         design, support = pair.larger, pair.expected > 0
         height, width = support.shape
         by_level = design.fixes_each_level()
-        members = identity(len(design.subtables), np.int64) if by_level else design.membership()
+        members = identity(design.n_levels, np.int64) if by_level else design.membership()
         members = members.tocsc()
         varying = members.shape[0]
         margins = design.core_configuration(support)[: height + width]

@@ -49,7 +49,7 @@ class Scaling:
         design, support = pair.larger, pair.expected > 0
         if support.size < large.FEWEST_CELLS or not design.fixes_each_level():
             return None
-        levels = len(design.subtables)
+        levels = design.n_levels
         sizes = np.bincount(design.level[support], minlength=levels)
         background = int(sizes.argmax())
         if sizes[background] < _LEAST_CELLS * support.size:

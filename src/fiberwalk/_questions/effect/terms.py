@@ -1,7 +1,7 @@
 """What the user meant by an effect: its scores, the model beside it, and what to call it."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from fiberwalk._data.labels import ABSENT, LINES, Axes, as_label, placement, pos
 from fiberwalk._data.table import is_one_table, labelled, matrix_axes
 from fiberwalk._data.wording import named, quoted, size_phrase
 from fiberwalk._model.base import Model, check_model, design_of
-from fiberwalk._model.design import Design, reduced
+from fiberwalk._model.design import Design
 from fiberwalk._model.fit.effects import baseline_subtables
 from fiberwalk._model.fit.information import Constraints, rank
 from fiberwalk._questions.report import key_text
@@ -105,7 +105,7 @@ def _floats(argument: str, values: Any) -> Floats:
 
 def _cells(design: Design, subtable: int) -> Floats:
     """1 in the subtable, and 0 elsewhere."""
-    inside = np.array([subtable in owners for owners in design.subtables], dtype=float)
+    inside = design.weights.row(subtable).astype(float)
     return inside[design.cell_levels()]
 
 
@@ -168,8 +168,7 @@ def _own_effect(name: Hashable, design: Design) -> Addition:
             )
         )
     dropped[subtable] = True
-    kept = tuple(tuple(q for q in owners if not dropped[q]) for owners in design.subtables)
-    others = reduced(replace(design, subtables=kept))
+    others = design.without(dropped)
     return Addition(_cells(design, subtable), others, key_text(names[subtable]))
 
 

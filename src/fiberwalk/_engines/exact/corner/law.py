@@ -33,7 +33,7 @@ class CornerLaw:
         self._scored, self._pair = scored, Pair.of(scored.fiber, larger)
         null, larger = self._pair.null, self._pair.larger
         self._family, union = recognise(larger.on_core()), coarser_levels(larger, null)
-        if union is None or not null.fixes_each_level() or len(union) != len(null.subtables) + 1:
+        if union is None or not null.fixes_each_level() or len(union) != null.n_levels + 1:
             raise OutOfReachError("the effect does not split just one level of the model")
         if not isinstance(self._family, Nested | Blocks):
             raise OutOfReachError("the effect makes neither nested rectangles nor blocks")
@@ -42,7 +42,7 @@ class CornerLaw:
         halves = np.flatnonzero(union == np.bincount(union).argmax()).tolist()
         # The half of the split level that is outside the effect's subtable, and the half inside.
         last = len(larger.names) - 1
-        self._outside, self._inside = sorted(halves, key=lambda k: last in larger.subtables[k])
+        self._outside, self._inside = sorted(halves, key=lambda k: last in larger.subtables_at(k))
         self._jump, self._may_estimate = jump, may_estimate
         # Whether every window so far has a proved bound.
         self.is_proved = True

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from fiberwalk._core.costs import items as costs
 from fiberwalk._engines.sampled.moves.relays import FIXED, Relays
 from fiberwalk._limits import OutOfReachError
+from fiberwalk._model.design import NO_SUMS
 from fiberwalk._model.family import Symmetric
 from fiberwalk._model.fit.core import CoreFit
 from fiberwalk._model.fit.fiber import Fiber
@@ -135,7 +136,7 @@ def item_layout(fiber: Fiber) -> Layout:
         raise OutOfReachError("it has too many items to list")
 
     order = np.concatenate([levels.marked, [levels.background], levels.counted])
-    renumber = np.full(len(design.subtables), FIXED, dtype=np.uint16)
+    renumber = np.full(design.n_levels, FIXED, dtype=np.uint16)
     renumber[order] = np.arange(len(order))
     level = np.where(fiber.fit.free, renumber[design.level], np.uint16(FIXED))
     kinds = level == background, level < background, (level > background) & (level != FIXED)
@@ -230,13 +231,13 @@ def with_relays(layout: Layout, relays: Relays) -> Layout:
 
 def _as_one_level(fiber: Fiber) -> Layout:
     level = np.zeros_like(fiber.design.level)
-    plain = replace(fiber.design, level=level, subtables=((),), names=(), zero_level=-1)
+    plain = replace(fiber.design, level=level, weights=NO_SUMS, names=(), zero_level=-1)
     return item_layout(replace(fiber, design=plain, family=None))
 
 
 def _owners(fiber: Fiber, levels: Ints) -> tuple[Ints, Ints]:
     """Where each level's list of subtables starts, and those lists."""
-    owners = [fiber.design.subtables[v] for v in levels.tolist()]
+    owners = [fiber.design.subtables_at(v) for v in levels.tolist()]
     flat = np.array([q for subtables in owners for q in subtables], dtype=np.int64)
     return _starts([len(subtables) for subtables in owners]), flat
 

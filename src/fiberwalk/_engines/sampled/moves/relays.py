@@ -42,7 +42,7 @@ class Relays:
     @classmethod
     def of(cls, fiber: Fiber) -> "Relays":
         design, free = fiber.design, fiber.fit.free
-        cells = np.bincount(design.level[free], minlength=len(design.subtables))
+        cells = np.bincount(design.level[free], minlength=design.n_levels)
         order = np.flatnonzero(cells)
         if len(order) >= FIXED or len(order) * sum(free.shape) > _MOST_INDEXED:
             raise OutOfReachError("it has too many levels")
