@@ -4,6 +4,7 @@ import json
 import pickle
 import subprocess
 import sys
+from contextlib import suppress
 from dataclasses import replace
 from math import log, log10
 from pathlib import Path
@@ -16,14 +17,19 @@ from scipy import stats
 from scipy.special import gammaln, logsumexp
 
 import fiberwalk as fw
-from fiberwalk._core.costs import budgets
+from fiberwalk._core.costs import budgets, sums
+from fiberwalk._core.run.control import Control
+from fiberwalk._core.run.pool import Pool
 from fiberwalk._core.statistics.cell_sums import CELL_STATISTICS
 from fiberwalk._engines import planner as engines
 from fiberwalk._engines.exact import network as network_engine
 from fiberwalk._engines.exact.block_sums import BlockSums
 from fiberwalk._engines.exact.enumeration import Enumeration
 from fiberwalk._engines.exact.network import NetworkSum
+from fiberwalk._limits import OutOfReachError
+from fiberwalk._model.fit.fiber import Fiber
 from fiberwalk._native.exact.network import Network
+from fiberwalk._questions.options import laid_on
 
 KNOWN = {c["name"]: c for c in json.loads((Path(__file__).parents[1] / "exact.json").read_text())}
 QUICK = ["sparse_4x5", "sparse_5x7", "job_4x4", "even_3x4", "large_2x3", "tiny_p_3x3"]
@@ -301,6 +307,30 @@ def test_many_tests_do_not_pay_for_null_distributions():
     assert len(result.null_distribution) == 1000
     share = np.mean(result.null_distribution >= result.statistic - 1e-9)
     assert share == pytest.approx(result.pvalue, abs=0.01)
+
+
+@pytest.mark.parametrize("name", ["probability", "pearson"])
+def test_the_cost_is_stated_before_the_sum_and_charged_after_it(name):
+    rng, term, ratios = np.random.default_rng(0), CELL_STATISTICS[name].term, []
+
+    def charged(table, budget):
+        spent, control = [], Control()
+        network = Network(table.ravel(), len(table), term, 0, budget, 1e9, control.stop)
+        with suppress(OutOfReachError):
+            network_engine.run_network(network, Pool(1), control, spent.append)
+        return network.status, *spent
+
+    for shape, total in [((2, 6), 300), ((3, 4), 60), ((4, 4), 35), ((5, 6), 20)] * 5:
+        table = random_table(rng, shape, total, 4)
+        fiber = Fiber.of(table, laid_on(fw.Table(table), fw.Independence()))
+        ratios.append(network_engine.network_cost(fiber, term) / charged(table, 1e10)[1])
+    assert np.mean(np.array(ratios) > 3) <= 0.2
+    assert 0.2 < np.median(ratios) < 2
+    table = np.array(KNOWN["large_2x15"]["table"])
+    whole = charged(table, 1e10)[1]
+    status, spent = charged(table, 0.9 * whole / sums.NETWORK_STEP)
+    assert status == "too slow"
+    assert 0 < spent < whole
 
 
 def test_an_error_in_a_report_stops_the_kernel():

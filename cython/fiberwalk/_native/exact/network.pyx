@@ -20,7 +20,7 @@ cdef extern from "exact/network/network.h" nogil:
 
     ctypedef struct fw_meter:
         fw_status status
-        double work, foreseen, bytes
+        double work, bytes
         void (*report)(void*) noexcept nogil
         void* listener
 
@@ -31,6 +31,7 @@ cdef extern from "exact/network/network.h" nogil:
         int parts
 
     void fw_open(fw_network* network, const fw_problem* problem, const int64_t* stop)
+    double fw_estimate(fw_network* network)
     int fw_prepare(fw_network* network)
     void fw_sum_part(fw_network* network, int part)
     int fw_finish(fw_network* network, fw_answer* answer)
@@ -99,6 +100,14 @@ cdef class Network:
         fw_close(&self.network)
         self.network.parts = 0
 
+    def estimate(self):
+        """The steps that the sum is expected to take. It is in place of the sum, not before it."""
+        cdef double steps
+        with nogil:
+            steps = fw_estimate(&self.network)
+        self.close()
+        return steps
+
     def prepare(self, report):
         """Calls `report` every few milliseconds. If that raises, so does this, at once."""
         self.report, self.error = report, None
@@ -128,8 +137,8 @@ cdef class Network:
 
     @property
     def steps(self):
-        """The work so far. After a refusal as too slow, the least that all of it would take."""
-        return max(self.network.meter.work, self.network.meter.foreseen)
+        """The work so far, which includes that of the parts once they are prepared."""
+        return self.network.meter.work
 
     @property
     def bytes(self):

@@ -6,6 +6,7 @@ bar and share of the memory.
 
 import os
 import threading
+from collections.abc import Callable
 from contextlib import ExitStack, closing
 from functools import partial
 from math import exp, inf, log1p
@@ -21,6 +22,7 @@ from fiberwalk._core.tally.tally import Tally
 from fiberwalk._engines.exact.base import ExactEngine
 from fiberwalk._limits import OutOfReachError
 from fiberwalk._model.fit.fiber import Fiber
+from fiberwalk._native.core.scorers import Term
 from fiberwalk._native.exact.network import PART_BYTES, Network
 from fiberwalk._types import Floats, Words
 
@@ -84,6 +86,18 @@ def is_independence(fiber: Fiber) -> bool:
     return fiber.design.level.size == 1
 
 
+def network_cost(fiber: Fiber, term: Term) -> float:
+    """The nanoseconds that the sum is expected to take, from a count of its nodes.
+
+    It errs on the low side, since how far values will merge is known only as the sum goes. Beyond
+    the largest budget it is only a lower bound, and it is infinite if the nodes cannot be stored.
+    """
+    limits = budgets.EXACT_BY_NAME / sums.NETWORK_STEP, budgets.NETWORK_BYTES
+    table, stop = fiber.table, np.zeros(1, dtype=np.int64)
+    network = Network(table.ravel(), len(table), term, 0, *limits, stop, *_fit_and_members(fiber))
+    return network.estimate() * sums.NETWORK_STEP
+
+
 def _fit_and_members(fiber: Fiber) -> tuple[Floats | None, Words | None]:
     if is_independence(fiber):
         return None, None
@@ -98,8 +112,13 @@ def _log_less(whole: float, part: float) -> float:
     return whole + log1p(-share) if share < 1 else -inf
 
 
-def run_network(network: Network, pool: Pool, control: Control) -> tuple[float, float]:
-    """The log probabilities of the tail and of its ties. Raises OutOfReachError."""
+def run_network(
+    network: Network, pool: Pool, control: Control, charge: Callable[[float], object] | None = None
+) -> tuple[float, float]:
+    """The log probabilities of the tail and of its ties. Raises OutOfReachError.
+
+    Either way, `charge` is first told the nanoseconds of work that were spent.
+    """
     with ExitStack() as turn, closing(network):
         watcher = _Watcher(network, control, turn)
         while True:
@@ -110,6 +129,8 @@ def run_network(network: Network, pool: Pool, control: Control) -> tuple[float, 
             if network.finish():
                 break
     control.check()
+    if charge:
+        charge(network.steps * sums.NETWORK_STEP)
     if network.status != "fine":
         raise OutOfReachError(_REASONS[network.status])
     return network.logs[:2]

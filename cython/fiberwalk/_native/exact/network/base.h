@@ -94,7 +94,6 @@ typedef struct fw_block {
 typedef struct {
     fw_status status;
     double work, budget;
-    double foreseen;  /* the estimate of all the work, as it stood when last made */
     double bytes, memory;
     const int64_t *stop;
     fw_block *blocks;
@@ -105,7 +104,7 @@ typedef struct {
 } fw_meter;
 
 static inline fw_meter fw_new_meter(double budget, double memory, const int64_t *stop) {
-    fw_meter meter = {FW_FINE, 0, budget, 0, 0, memory, stop, NULL, NULL, NULL, 0};
+    fw_meter meter = {FW_FINE, 0, budget, 0, memory, stop, NULL, NULL, NULL, 0};
     return meter;
 }
 
@@ -117,10 +116,7 @@ static inline int fw_fail(fw_meter *meter, fw_status status) {
 /* Whether to go on, if `ahead` more steps are still to come. */
 static inline int fw_affords(fw_meter *meter, double ahead) {
     if (meter->stop && *(const volatile int64_t *)meter->stop) return fw_fail(meter, FW_STOPPED);
-    if (!(meter->work + ahead <= meter->budget) && meter->status == FW_FINE) {
-        meter->foreseen = meter->work + ahead;
-        return fw_fail(meter, FW_TOO_SLOW);
-    }
+    if (!(meter->work + ahead <= meter->budget)) return fw_fail(meter, FW_TOO_SLOW);
     return meter->status == FW_FINE;
 }
 

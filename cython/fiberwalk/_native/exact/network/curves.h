@@ -150,10 +150,8 @@ static inline double fw_steepest(
     return rise / count - cells[j * plan->rows].price;
 }
 
-/* Makes the curves `most`, if the observed value is so near the largest that they can rule much out. */
-static int fw_bound_above(
-    fw_cell *cells, const fw_plan *plan, const fw_problem *problem, double low, fw_meter *meter
-) {
+/* Sets the prices, and says where `low` lies between the bounds on the statistic, from 0 to 1. */
+static double fw_nearness_to_most(fw_cell *cells, const fw_plan *plan, const fw_problem *problem, double low) {
     const int rows = plan->rows, cols = plan->cols;
     double most = 0, least = 0;
     for (int j = 0; j < cols; j++) {
@@ -170,8 +168,12 @@ static int fw_bound_above(
         }
         most += steepest * (double)plan->row[i].sum, least += fw_at(&cells[i].rest, plan->row[i].sum);
     }
-    /* With large counts the curves would cost more than they save, and round too much. */
-    if (low - least < (most - least) / 4 || plan->total > 100000) return 0;
+    return most > least ? (low - least) / (most - least) : 0;
+}
+
+/* Makes the curves `most`, after the prices. */
+static int fw_bound_above(fw_cell *cells, const fw_plan *plan, const fw_problem *problem, fw_meter *meter) {
+    const int rows = plan->rows, cols = plan->cols;
     for (int i = rows - 1; i >= 0; i = plan->twin[i] - 1) {
         const int64_t first = FW_MAX(plan->row[plan->twin[i]].sum + plan->col[cols - 1].sum - plan->total, 0);
         const int64_t size = plan->row[i].sum + 1 - first;

@@ -29,6 +29,19 @@
 /* The most scratch space of one thread in `fw_sum_part`. */
 #define FW_PART_BYTES 64e6
 
+/* The estimate of a sum is the cost of the arcs that `fw_guess_arcs` counts, times a factor.
+   Under independence the lists cost as much as the graph or more: on 700 random tables, the usual factor
+   gave about the median cost. Upper bounds remove more arcs the nearer the observed value is to the
+   largest, and the cube of the distance followed the low end of the costs. Subtables can remove most
+   arcs, so they get the least factor, unless a sum is carried. Those two are round figures. */
+#define FW_USUAL_FACTOR 2.5
+#define FW_CARRIED_FACTOR 0.5
+#define FW_LEAST_FACTOR (1.0 / 30)
+/* Upper bounds are made if the observed value is this far from the least to the largest, and the table
+   has at most so many items. Beyond that they cost more than they save, and round too much. */
+#define FW_NEAR_MOST 0.25
+#define FW_MOST_BOUNDED 100000
+
 typedef struct {
     fw_problem problem;
     fw_meter meter;
@@ -42,6 +55,7 @@ typedef struct {
     double log_observed;  /* of the observed table, which is in the tail */
     double log_fiber;     /* of the whole fiber: exact under independence, and else a guess */
     int attempts;
+    double estimate;      /* of the steps of the whole sum, made before the graph */
     /* The sum is `known`, plus the parts, over `whole`. Each part is some nodes of the middle layer. */
     fw_masses known, sums[FW_MOST_PARTS];
     fw_status statuses[FW_MOST_PARTS];
@@ -117,11 +131,16 @@ static int fw_choose_middle(fw_network *network) {
     return 1;
 }
 
+static int fw_expect(fw_network *network, double steps) {
+    network->estimate = steps;
+    return fw_affords(&network->meter, steps);
+}
+
 static int fw_prepare_edges(fw_network *network, const fw_view *view, double radius) {
     fw_edges *edges = &network->edges;
     fw_graph *graph = &network->graph;
     double steps = fw_make_edges(edges, *view, radius, network->log_fiber, &network->meter), counts;
-    if (!fw_spend(&network->meter, steps)) return 0;
+    if (!fw_expect(network, steps) || !fw_spend(&network->meter, steps)) return 0;
     graph->deep = 1, graph->log_unit = network->log_fiber;
     network->known.tail = network->known.tied = -INFINITY, network->whole = 0;
     network->parts = 1, network->part_steps = steps;
@@ -136,58 +155,74 @@ static int fw_prepare_edges(fw_network *network, const fw_view *view, double rad
     return 1;
 }
 
-/* Does all but the parts. Afterwards `meter.work` includes the estimate for those. */
-static int fw_prepare(fw_network *network) {
+/* Plans the sum and sets `estimate`. Gives the cells' curves, or NULL if there is no graph to build. */
+static fw_cell *fw_survey(fw_network *network, fw_plan *plan) {
     const fw_problem *problem = &network->problem;
     fw_meter *meter = &network->meter;
     fw_graph *graph = &network->graph;
-    fw_view view;
-    fw_plan plan;
+    fw_view view, turned;
     fw_cell *cells;
-    double radius, arcs, turned_arcs, depth, size, share;
+    double radius, arcs, turned_arcs, depth, size, factor, nearness;
     fw_release_all(meter);
-    network->attempts++, network->parts = 0;
+    network->parts = 0, network->estimate = 0;
     graph->deep = 0, graph->log_unit = 0, graph->log_dropped = -INFINITY;
-    if (!fw_make_view(&view, problem, meter)) return 0;
+    if (!fw_make_view(&view, problem, meter)) return NULL;
     if (view.rows < 2 || view.cols < 2) {
         network->known.tail = network->known.tied = network->whole = 1;
-        return 1;
+        return NULL;
     }
     size = (double)view.rows * (double)view.cols;
-    if (FW_MIN(view.rows, view.cols) > FW_MOST_ROWS) return fw_fail(meter, FW_TOO_LARGE);
-    if (!fw_affords(meter, size * (12 * FW_TERM_STEPS + FW_NODE_STEPS))) return 0;
+    if (FW_MIN(view.rows, view.cols) > FW_MOST_ROWS) fw_fail(meter, FW_TOO_LARGE);
+    if (!fw_expect(network, size * (12 * FW_TERM_STEPS + FW_NODE_STEPS))) return NULL;
     radius = fw_guess_tail(network, &view);
     network->by_edges = !problem->expected && view.rows <= 3 && view.cols <= 3;
-    if (network->by_edges) return fw_prepare_edges(network, &view, radius);
-    arcs = fw_guess_arcs(&view, radius);
-    {
-        fw_view turned = fw_turned(view);
-        if ((turned_arcs = fw_guess_arcs(&turned, radius)) < arcs) arcs = turned_arcs, view = turned;
-    }
-    /* The guess knows nothing of subtables or upper bounds, which can remove most arcs. */
-    if (!fw_affords(meter, arcs * FW_ARC_STEPS / 30)) return 0;
-    if (!fw_make_plan(&plan, view, meter)) return 0;
-    fw_set_ties(graph, &plan, problem);
+    if (network->by_edges) return fw_prepare_edges(network, &view, radius), NULL;
+    turned = fw_turned(view);
+    arcs = fw_guess_arcs(&view, radius), turned_arcs = fw_guess_arcs(&turned, radius);
+    if (turned_arcs < arcs) arcs = turned_arcs, view = turned;
+    /* The planning itself is not free, so it waits for a first estimate that errs on the low side. */
+    factor = problem->expected || view.total <= FW_MOST_BOUNDED ? FW_LEAST_FACTOR : FW_USUAL_FACTOR;
+    if (!fw_expect(network, factor * arcs * FW_ARC_STEPS) || !fw_make_plan(plan, view, meter)) return NULL;
+    fw_set_ties(graph, plan, problem);
     graph->deep = network->log_guess - network->log_fiber < FW_LOG_DEEP;
     /* The curves may drop one share, and each step one in the graph and one in the lists. */
-    graph->log_allowance = network->log_guess + log(FW_DROPPED_SHARE / 2 / (2 * plan.steps + 1));
-    if (plan.independent) {
+    graph->log_allowance = network->log_guess + log(FW_DROPPED_SHARE / 2 / (2 * plan->steps + 1));
+    if (plan->independent) {
         graph->log_unit = network->log_fiber;
     } else {
         /* Twins share a fit, which changes the probability of all tables by one factor. */
         double shift = -network->log_observed;
-        for (int cell = 0; cell < plan.rows * plan.cols; cell++)
-            shift -= problem->term(problem->surprise, (double)plan.count[cell], plan.fit[cell]);
+        for (int cell = 0; cell < plan->rows * plan->cols; cell++)
+            shift -= problem->term(problem->surprise, (double)plan->count[cell], plan->fit[cell]);
         graph->log_unit = -shift, graph->log_dropped = graph->log_allowance;
         graph->deep |= shift < -50;
     }
     /* Each cell has two curves, which leave out at most total + 1 counts each. */
     depth = graph->log_unit - graph->log_allowance + log(2 * size * ((double)view.total + 1));
-    if (!(cells = fw_make_curves(&plan, problem, graph->high, depth, graph->deep, meter))) return 0;
-    graph->bounded_above = plan.independent && fw_bound_above(cells, &plan, problem, graph->low, meter);
-    /* Without them it is within a factor of three, and the lists cost as much again or more. */
-    share = plan.independent ? 2.5 * !graph->bounded_above : 0.5 * fw_carries_a_sum(&plan);
-    if (!fw_affords(meter, share * arcs * FW_ARC_STEPS)) return 0;
+    if (!(cells = fw_make_curves(plan, problem, graph->high, depth, graph->deep, meter))) return NULL;
+    nearness = plan->independent ? fw_nearness_to_most(cells, plan, problem, graph->low) : 0;
+    graph->bounded_above = nearness >= FW_NEAR_MOST && view.total <= FW_MOST_BOUNDED;
+    if (!plan->independent) factor = FW_CARRIED_FACTOR * fw_carries_a_sum(plan);
+    else factor = graph->bounded_above ? pow(1 - nearness, 3) : FW_USUAL_FACTOR;
+    return fw_expect(network, FW_MAX(factor, FW_LEAST_FACTOR) * arcs * FW_ARC_STEPS) ? cells : NULL;
+}
+
+/* The estimate of a sum's steps, without the sum. If it is over the budget, it may be far too low. */
+static double fw_estimate(fw_network *network) {
+    fw_plan plan;
+    fw_survey(network, &plan);
+    return network->meter.status == FW_TOO_LARGE ? INFINITY : network->estimate;
+}
+
+/* Does all but the parts. Afterwards `meter.work` includes the estimate for those. */
+static int fw_prepare(fw_network *network) {
+    fw_meter *meter = &network->meter;
+    fw_graph *graph = &network->graph;
+    fw_plan plan;
+    fw_cell *cells = fw_survey(network, &plan);
+    network->attempts++;
+    if (!cells) return !meter->status;
+    if (graph->bounded_above && !fw_bound_above(cells, &plan, &network->problem, meter)) return 0;
     if (!fw_make_graph(graph, &plan, cells, meter)) return 0;
     network->known.tail = graph->escaped, network->known.tied = fw_nothing(graph->deep);
     network->whole = plan.independent
