@@ -7,7 +7,7 @@ import numpy as np
 
 from fiberwalk._core.costs import effects as costs
 from fiberwalk._core.law.law import DOWN, UP, Source
-from fiberwalk._core.law.scores import Units, in_units
+from fiberwalk._core.law.scores import Scores, Units
 from fiberwalk._core.law.tilted import Scored, is_spanned
 from fiberwalk._core.run.control import Control
 from fiberwalk._engines.exact.convolution import Known, Product
@@ -22,7 +22,8 @@ from fiberwalk._types import Floats, Ints, Mask
 
 # The methods that need a chain even where the law is known.
 _CHAINS = "collapsed", "metropolis"
-_CELLS = Units(size=1.0, tolerance=0.0, spread=1.0)
+CELLS = Units(size=1.0, tolerance=0.0, spread=1.0)
+_FIRST_CELL = Scores(np.array([[0.0, 0], [0, 1]]), CELLS, np.array([[1, 0], [0, 0]], dtype=bool), 1)
 
 
 class FixedEffectError(Exception):
@@ -38,18 +39,17 @@ class _Layout:
     # These are on the core.
     design: Design
     scores: Floats
-    # If the user's scores have two values, the cells that have the higher.
     marks: Mask | None
 
     @classmethod
-    def of(cls, design: Design, scores: Floats, given: Floats) -> "_Layout":
-        """`scores` are in the law's units, and `given` are the user's."""
-        values, level = np.unique(given, return_inverse=True)
-        joint, _ = design.essential().aligned(Design.of_sum(level.reshape(given.shape), "score"))
+    def of(cls, design: Design, scores: Scores) -> "_Layout":
+        pattern = scores.values if scores.marks is None else scores.marks
+        level = np.unique(pattern, return_inverse=True)[1].reshape(pattern.shape)
+        joint, _ = design.essential().aligned(Design.of_sum(level, "score"))
         lines = joint.row_class, joint.col_class
         first = np.ix_(*(np.unique(classes, return_index=True)[1] for classes in lines))
-        marks = given[first] == values[1] if len(values) == 2 else None
-        return cls(joint, reduced(joint.on_core()), scores[first], marks)
+        marks = None if scores.marks is None else scores.marks[first]
+        return cls(joint, reduced(joint.on_core()), scores.values[first], marks)
 
     @property
     def is_fixed(self) -> bool:
@@ -61,6 +61,14 @@ class _Layout:
     @property
     def is_two_by_two(self) -> bool:
         return self.scores.shape == (2, 2) and self.design.level.size == 1
+
+
+def layouts_of(designs: list[Design], scores: Scores | None) -> dict[Design, _Layout]:
+    """Raises FixedEffectError if every design fixes S, as the margins do if there are no scores."""
+    layouts = {d: _Layout.of(d, scores) for d in dict.fromkeys(designs)} if scores else {}
+    if all(layout.is_fixed for layout in layouts.values()):
+        raise FixedEffectError
+    return layouts
 
 
 class Sources:
@@ -81,32 +89,25 @@ class Sources:
         if self._method in _CHAINS:
             whole = np.zeros(2, dtype=np.int64)
             design = Design(whole, whole, np.zeros((1, 1), dtype=np.int64), NO_SUMS, ())
-            return self.of_scores(counts, [design] * len(counts), np.array([[1.0, 0], [0, 0]]))
-        return self._two_by_twos(counts.reshape(-1, 4)), _CELLS
+            return self.of_scores(counts, [design] * len(counts), _FIRST_CELL)
+        return self._two_by_twos(counts.reshape(-1, 4)), CELLS
 
     def of_scores(
-        self, counts: Ints, designs: list[Design], given: Floats
+        self, counts: Ints, designs: list[Design], scores: Scores
     ) -> tuple[Source | None, Units]:
         """For a stack of tables, with a design for each.
 
         Raises FixedEffectError if every design fixes S.
         """
-        found = in_units(given, int(counts.sum()))
-        if found is None:
-            raise FixedEffectError
-        scores, units = found
-        layouts = {d: _Layout.of(d, scores, given) for d in dict.fromkeys(designs)}
-        if all(layout.is_fixed for layout in layouts.values()):
-            raise FixedEffectError
+        layouts, units = layouts_of(designs, scores), scores.units
         first = layouts[designs[0]]
         if len(layouts) == 1 and first.is_two_by_two and self._method not in _CHAINS:
             rows, cols = first.joint.row_class, first.joint.col_class
             cores = np.eye(2, dtype=np.int64)[:, rows] @ counts @ np.eye(2, dtype=np.int64)[cols]
-            cores = cores if first.scores[1, 1] > 0 else cores[:, ::-1]
+            cores = cores if np.diff(np.diff(first.scores), axis=0).item() > 0 else cores[:, ::-1]
             return self._two_by_twos(cores.reshape(-1, 4)), units
 
         budget = max(self._budget / len(counts), costs.STRATUM)
-        jump = float(np.ptp(given)) / units.size
         seen: dict[tuple[_Layout, bytes], Source | None] = {}
         strata = []
         for table, design in zip(counts, designs, strict=True):
@@ -114,7 +115,7 @@ class Sources:
             core = layout.joint.collapse(table)
             key = layout, core.tobytes()
             if key not in seen:
-                seen[key] = self._stratum(core, layout, units, jump, budget)
+                seen[key] = self._stratum(core, layout, units, scores.jump, budget)
             if (stratum := seen[key]) is not None:
                 strata.append(stratum)
         if len(strata) > 1:

@@ -1,6 +1,7 @@
 """`effect_test` and `trend_test`."""
 
 import warnings
+from contextlib import suppress
 from math import exp, inf, nan
 from typing import TYPE_CHECKING, Any
 
@@ -16,19 +17,19 @@ from fiberwalk._core.law.inference import (
     extremes,
 )
 from fiberwalk._core.law.law import Law, Source
-from fiberwalk._core.law.scores import Units
+from fiberwalk._core.law.scores import IndistinctScoresError, Units, in_units
 from fiberwalk._core.run.control import Control
 from fiberwalk._core.run.options import Options
 from fiberwalk._data.strata import Strata
 from fiberwalk._data.table import Table
 from fiberwalk._engines.exact.cover import summed_law
 from fiberwalk._engines.sampled.ladder import SampledLaw
-from fiberwalk._engines.sources import FixedEffectError, Sources
+from fiberwalk._engines.sources import CELLS, FixedEffectError, Sources, layouts_of
 from fiberwalk._limits import LOG_SMALLEST_PVALUE, SMALLEST_PVALUE, OutOfReachError
 from fiberwalk._model.base import Model
 from fiberwalk._questions.conditional.result import MixingWarning
 from fiberwalk._questions.effect.result import EffectResult
-from fiberwalk._questions.effect.terms import Addition, addition, line_scores
+from fiberwalk._questions.effect.terms import Addition, addition, line_scores, live_scores
 from fiberwalk._questions.options import INDEPENDENCE, PLAIN_METHODS, checked_options
 from fiberwalk._questions.report import like_input
 from fiberwalk._questions.tables import checked_tables, designs_of, stack_of, with_order_notices
@@ -225,7 +226,7 @@ def trend_test(
     rows = line_scores(row_scores, 0, checked._axes, pooled.sum(axis=1))
     cols = line_scores(col_scores, 1, checked._axes, pooled.sum(axis=0))
     checked = with_order_notices(checked, row_scores, col_scores)
-    term = Addition(np.outer(rows, cols), design, "trend")
+    term = Addition(np.outer(rows, cols), design, "trend", (rows, cols))
     return _run(table, checked, model, term, True, question, options)
 
 
@@ -281,8 +282,15 @@ def _source(table: Table | Strata, term: Addition, sources: Sources) -> tuple[So
     is_plain = not term.design.names and table.structural_zeros is None
     if is_plain and term.scores.tolist() == [[1, 0], [0, 0]]:
         return sources.of_odds_ratio(stack_of(table))
+    designs, scores = designs_of(table, term.design), live_scores(term, table)
+    with suppress(FixedEffectError):
+        if scores is not None:
+            return sources.of_scores(stack_of(table), designs, scores)
+    # S cannot vary. That is an error only if it would be so with no line empty.
     try:
-        return sources.of_scores(stack_of(table), designs_of(table, term.design), term.scores)
+        with suppress(IndistinctScoresError):
+            layouts_of(designs, in_units(term.scores, np.ones(table.shape, bool), 1, term.lines))
+        return None, CELLS
     except FixedEffectError:
         zeros = "" if table.structural_zeros is None else " with the structural zeros"
         raise ValueError(

@@ -7,17 +7,20 @@ from typing import Any
 import numpy as np
 
 from fiberwalk._arguments import is_iterable
+from fiberwalk._core.law.scores import IndistinctScoresError, Scores, in_units
 from fiberwalk._core.law.tilted import is_spanned
 from fiberwalk._data.counts import as_array, cell_namer, first_true
 from fiberwalk._data.frames import series_index
 from fiberwalk._data.labels import ABSENT, LINES, Axes, as_label, placement, positions
-from fiberwalk._data.table import is_one_table, labelled, matrix_axes
+from fiberwalk._data.strata import Strata
+from fiberwalk._data.table import Table, is_one_table, labelled, matrix_axes
 from fiberwalk._data.wording import named, quoted, size_phrase
 from fiberwalk._model.base import Model, check_model, design_of
 from fiberwalk._model.design import Design
 from fiberwalk._model.fit.effects import baseline_subtables
 from fiberwalk._model.fit.information import Constraints, rank
 from fiberwalk._questions.report import key_text
+from fiberwalk._questions.tables import stack_of
 from fiberwalk._types import Floats, Ints, Mask
 from fiberwalk.messages import Message, Option, Phrase, Setting
 
@@ -34,6 +37,30 @@ class Addition:
     # The model without the term, before any structural zeros.
     design: Design
     name: str
+    # The scores of the rows and of the columns, if `scores` is their product.
+    lines: tuple[Floats, Floats] | None = None
+
+
+def live_scores(term: Addition, table: Table | Strata) -> Scores | None:
+    """In the law's units, for the cells that can hold a count. None if the margins fix S."""
+    counts = stack_of(table)
+    live = counts.any(axis=2, keepdims=True) & counts.any(axis=1, keepdims=True)
+    if table.structural_zeros is not None:
+        live &= ~table.structural_zeros
+    try:
+        return in_units(term.scores, np.asarray(live.any(axis=0)), int(counts.sum()), term.lines)
+    except IndistinctScoresError:
+        lines: list[str | Option] = [Option("row_scores"), " and ", Option("col_scores")]
+        raise ValueError(
+            Message(
+                "Some scores in ",
+                *(lines if term.lines else [EFFECT]),
+                " cannot be told apart: they differ by too little beside the largest, so rounding "
+                "would decide which tables are tied.",
+                remedy="Leave out any large constant, round the scores to the digits that matter, "
+                "or bring an outlying score nearer to the rest.",
+            )
+        ) from None
 
 
 def addition(effect: Any, design: Design, axes: Axes, zeros: Mask | None) -> Addition:
@@ -94,6 +121,8 @@ def _matrix(effect: Any, axes: Axes, zeros: Mask | None) -> Floats:
 
 def _floats(argument: str, values: Any) -> Floats:
     kind = values.dtype.kind
+    if kind == "f" and values.dtype.itemsize < 8:  # So that 0.1 stays 0.1, and not 0.100000001.
+        values = values.astype(str)
     if kind in "biuf" or (kind == "O" and not any(isinstance(v, str) for v in values.flat)):
         try:
             return np.array(values, dtype=float)
