@@ -3,9 +3,10 @@
 Run with the Python of a release, this writes that release's record, which the tests beside it
 compare with the code of today:
 
-    python tests/released/release_record.py tests/released/0.1.0
+    python tests/released/release_record.py tests/released/0.2.0
 
-A record is never edited. A later release gets a folder of its own.
+A record is never edited. A later release gets a folder of its own, and adds examples here. None is
+taken out, since the older records need them.
 """
 
 import argparse
@@ -19,6 +20,7 @@ import tempfile
 import warnings
 from collections.abc import Mapping
 from importlib import import_module
+from itertools import product
 from numbers import Integral, Real
 from pathlib import Path
 
@@ -28,9 +30,10 @@ import fiberwalk as fw
 from fiberwalk._cli import main
 from fiberwalk._cli.parser import make_parser
 
-MODULES = "fiberwalk", "fiberwalk.compat", "fiberwalk.datasets", "fiberwalk.kernels"
+MODULES = "fiberwalk", *(f"fiberwalk.{m}" for m in ("compat", "datasets", "kernels", "messages"))
 # Only the package makes these, so their constructors are not public.
 RESULTS = {"Failure", "Fit", "GroebnerBasis", "MarkovBasis", "Result", "ScanResult", "Walk"}
+RESULTS |= {"CellTests", "EffectResult", "ScreenResult"}
 
 
 def arguments(function):
@@ -68,6 +71,9 @@ def cython_functions():
 
 def examples():
     """An object of every public class, and of those that only appear inside results."""
+    strata = fw.Strata({"n": [[3, 1], [1, 3]], "s": [[5, 2], [1, 4]]}, ["a", "b"], ["yes", "no"])
+    option, setting = fw.messages.Option("method"), fw.messages.Setting("method", "exact")
+    drawn = {"method": "direct", "n_samples": 999, "rng": 1}
     table = fw.Table([[3, 1, 2], [1, 4, 1], [2, 1, 3]], list("abc"), list("abc"))
     corner, diagonal = fw.ChangePoint([(1, 1)]), fw.CommonDiagonal()
     chain = {"method": "metropolis", "n_samples": 400, "burn_in": 50, "thin": 20, "rng": 1}
@@ -99,6 +105,27 @@ def examples():
             "GroebnerBasis": fw.groebner_basis(corner, (3, 3)),
             "random_table": fw.compat.random_table,
             "random_table, frozen": fw.compat.random_table([1, 2], [2, 1]),
+            "Strata": strata,
+            "Result, of strata": fw.conditional_test(strata, method="exact"),
+            "Result, from the tail": fw.conditional_test(
+                4 * table.counts, method="tail", relative_precision=0.3, rng=1
+            ),
+            "EffectResult, exact": fw.effect_test(table, diagonal),
+            "EffectResult, from chains": fw.trend_test(table, **chain | {"n_samples": 2000}),
+            "EffectResult, of strata": fw.effect_test(strata),
+            "EffectResult, infinite": fw.effect_test([[3, 0], [0, 3]]),
+            "EffectResult, unresolved": fw.effect_test([[2000, 1], [1, 2000]]),
+            "CellTests, exact": fw.cell_tests(table, method="exact"),
+            "CellTests, sampled": fw.cell_tests(table, **drawn),
+            "ScreenResult": fw.screen([[[3, 1], [1, 3]], [[-1, 1], [1, 1]]], workers=1),
+            "read_tables": fw.read_tables("lines.csv", (2, 2)),
+            "read_cells": fw.read_cells("small.csv", (3, 3)),
+            "fisher_exact": fw.compat.fisher_exact([[3, 1], [1, 3]]),
+            "chi2_contingency": fw.compat.chi2_contingency([[3, 1], [1, 3]]),
+            "Message": fw.messages.Message(option, " is wrong.", remedy=["Use ", setting, "."]),
+            "Option": option,
+            "Setting": setting,
+            "Phrase": fw.messages.Phrase("in Python", shell="in a shell", r="in R"),
         }
 
 
@@ -110,9 +137,9 @@ def kind_of(value):
 
 def members(example):
     """The arguments of each public method, and the kind of each public field."""
-    found = {}
+    found, builtin = {}, str if isinstance(example, str) else tuple
     for name in dir(example):
-        if not name.startswith("_") and not hasattr(tuple, name):
+        if not name.startswith("_") and not hasattr(builtin, name):
             value = getattr(example, name)
             if inspect.isroutine(value):
                 found[name] = {"arguments": arguments(value)}
@@ -127,6 +154,8 @@ def outline(value):
         return {key: outline(item) for key, item in value.items()}
     if isinstance(value, list):
         return [outline(item) for item in value[:1]]
+    if isinstance(value, str):
+        return "str"
     return "number" if kind_of(value) in ("Integral", "Real") else type(value).__name__
 
 
@@ -151,6 +180,7 @@ def flags():
 
 
 SCHOOL = "school.csv --model change-point --corners 3x1,5x2"
+STRATA = "records.csv --rows arm --cols outcome --count n --strata site"
 JSON_COMMANDS = [
     f"test {SCHOOL} --method direct --samples 99 --seed 1",
     "test small.csv --model common-diagonal --against quasi-independence --method exact",
@@ -159,6 +189,14 @@ JSON_COMMANDS = [
     f"sample {SCHOOL} --seed 1",
     "basis --shape 4x4 --model common-diagonal",
     "basis --shape 3x3 --model change-point --corners 2x2 --groebner",
+    "cells small.csv --method exact",
+    "cells small.csv --method direct --samples 99 --seed 1",
+    "effect bare.csv",
+    "effect small.csv --effect common-diagonal --method collapsed --samples 2000 --seed 1",
+    f"effect {STRATA}",
+    "trend small.csv --row-scores 0,1,3 --col-scores midrank",
+    f"trend {STRATA}",
+    f"test {STRATA} --method exact",
 ]
 FILE_COMMANDS = [
     "demo --save .",
@@ -168,11 +206,19 @@ FILE_COMMANDS = [
     "sample awkward.csv --model quasi-independence --samples 2 --output samples.csv",
     "basis --shape 3x4 --model change-point --corners 1x1,2x3 --output change-point.mar",
     "basis --shape 4x4 --model common-diagonal --output common-diagonal.mar",
+    "basis --shape 3x3 --model change-point --corners 2x2 --groebner --output groebner.mar",
+    "cells small.csv --method exact --output cells.csv",
+    "screen lines.csv --shape 2x2 --statistic fisher --workers 1 --output screen.csv",
 ]
 INPUTS = {
     "small.csv": ",a,b,c\na,3,1,2\nb,1,4,1\nc,2,1,3\n",
     "bare.csv": "3,1\n2,4\n",
     "awkward.csv": ',=x,"é, ""b"""\n=x,3,1\n"é, ""b""",2,4\n',
+    "lines.csv": "gene,a,b,c,d\nTP53,3,6,2,19\n=x,9,1,2,8\n",
+    "records.csv": "site,arm,outcome,n\n"
+    + "".join(
+        f"{s},{a},{o},{k % 5 + 1}\n" for k, (s, a, o) in enumerate(product("ns", "ab", "xy"))
+    ),
 }
 
 
@@ -185,22 +231,25 @@ def run(command):
 
 def outputs():
     """The outline of what each command prints with --json, and the bytes of each written file."""
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        for name, text in INPUTS.items():
-            Path(name).write_text(text, encoding="utf-8")
-        for command in FILE_COMMANDS:
-            run(command)
-        fw.markov_basis(fw.QuasiSymmetry(), (4, 4)).write("quasi-symmetry.mar")
-        printed = {c: outline(json.loads(run(f"{c} --json"))) for c in JSON_COMMANDS}
-        files = {p.name: p.read_bytes() for p in Path().iterdir() if p.name not in INPUTS}
+    for command in FILE_COMMANDS:
+        run(command)
+    fw.markov_basis(fw.QuasiSymmetry(), (4, 4)).write("quasi-symmetry.mar")
+    printed = {c: outline(json.loads(run(f"{c} --json"))) for c in JSON_COMMANDS}
+    files = {p.name: p.read_bytes() for p in Path().iterdir() if p.name not in INPUTS}
     return printed, files
 
 
 def record():
     """The interface as plain data, and the written files."""
-    objects = examples()
-    printed, files = outputs()
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        for name, text in INPUTS.items():
+            Path(name).write_text(text, encoding="utf-8")
+        objects = examples()
+        printed, files = outputs()
     dictionaries = {n: outline(o.to_dict()) for n, o in objects.items() if hasattr(o, "to_dict")}
+    dictionaries["ScreenResult.to_frame"] = outline(
+        json.loads(objects["ScreenResult"].to_frame().to_json(orient="records"))
+    )
     interface = {
         "names": public_names(),
         "members": {name: members(example) for name, example in objects.items()},

@@ -1,6 +1,6 @@
-"""Programs written against release 0.1.0 keep working, and its files keep their form.
+"""Programs written against a release keep working, and its files keep their form.
 
-The record in 0.1.0/ was written by that release. Today's interface may add to it.
+Each record, such as the one in 0.1.0/, was written by that release. Today's may add to it.
 """
 
 import csv
@@ -14,14 +14,26 @@ from release_record import arguments, record
 
 import fiberwalk as fw
 
-RELEASE = Path(__file__).with_name("0.1.0")
-FILES = RELEASE / "files"
-ROUNDED = "expected.csv", "expected-bare.csv", "residuals.csv"
+HERE = Path(__file__).parent
+RELEASES = "0.1.0", "0.2.0"
+# Files of results, which may gain columns at their end.
+RESULTS = "cells.csv", "screen.csv"
+ROUNDED = "expected.csv", "expected-bare.csv", "residuals.csv", *RESULTS
 POSITIONAL = "POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD"
 
 
-def released(section):
-    return json.loads((RELEASE / f"{section}.json").read_text())
+def released(release, section):
+    return json.loads((HERE / release / f"{section}.json").read_text())
+
+
+def entries(section):
+    return [(release, name) for release in RELEASES for name in released(release, section)]
+
+
+def written(rounded):
+    paths = [path for release in RELEASES for path in sorted((HERE / release / "files").iterdir())]
+    chosen = [path for path in paths if (path.name in ROUNDED) == rounded]
+    return [pytest.param(path, id=f"{path.parts[-3]}-{path.name}") for path in chosen]
 
 
 @pytest.fixture(scope="module")
@@ -78,27 +90,29 @@ def broken_json(old, new, path=""):
         yield f"{path} was {old}, and is {new}"
 
 
-def test_names_and_arguments(today):
-    assert not list(broken_entries(released("names"), today["names"]))
+@pytest.mark.parametrize("release", RELEASES)
+def test_names_and_arguments(release, today):
+    assert not list(broken_entries(released(release, "names"), today["names"]))
 
 
-def test_what_cython_can_cimport(today):
-    assert released("cython").items() <= today["cython"].items()
+@pytest.mark.parametrize("release", RELEASES)
+def test_what_cython_can_cimport(release, today):
+    assert released(release, "cython").items() <= today["cython"].items()
 
 
-@pytest.mark.parametrize("name", released("members"))
-def test_fields_and_methods(name, today):
-    assert not list(broken_entries(released("members")[name], today["members"][name]))
+@pytest.mark.parametrize(("release", "name"), entries("members"))
+def test_fields_and_methods(release, name, today):
+    assert not list(broken_entries(released(release, "members")[name], today["members"][name]))
 
 
-@pytest.mark.parametrize("source", released("json"))
-def test_json_keys(source, today):
-    assert not list(broken_json(released("json")[source], today["json"][source]))
+@pytest.mark.parametrize(("release", "source"), entries("json"))
+def test_json_keys(release, source, today):
+    assert not list(broken_json(released(release, "json")[source], today["json"][source]))
 
 
-@pytest.mark.parametrize("command", released("flags"))
-def test_flags(command, today):
-    old, new = released("flags")[command], today["flags"][command]
+@pytest.mark.parametrize(("release", "command"), entries("flags"))
+def test_flags(release, command, today):
+    old, new = released(release, "flags")[command], today["flags"][command]
     for flag, before in old.items():
         now = new[flag]
         assert now["takes_value"] == before["takes_value"], flag
@@ -111,31 +125,35 @@ def test_flags(command, today):
         assert not now["required"] or old[flag]["required"], flag
 
 
-@pytest.mark.parametrize("name", sorted({path.name for path in FILES.iterdir()} - set(ROUNDED)))
-def test_written_files_are_the_same(name, today):
-    assert today["files"][name] == (FILES / name).read_bytes()
+@pytest.mark.parametrize("path", written(rounded=False))
+def test_written_files_are_the_same(path, today):
+    assert today["files"][path.name] == path.read_bytes()
 
 
-@pytest.mark.parametrize("name", ROUNDED)
-def test_written_fits_are_the_same_but_for_rounding(name, today):
+@pytest.mark.parametrize("path", written(rounded=True))
+def test_written_numbers_are_the_same_but_for_rounding(path, today):
     def cells(content):
         """Quoted cells as text, and the others as numbers."""
         return list(csv.reader(io.StringIO(content.decode()), quoting=csv.QUOTE_NONNUMERIC))
 
-    old, new = cells((FILES / name).read_bytes()), cells(today["files"][name])
+    old, new = cells(path.read_bytes()), cells(today["files"][path.name])
+    if path.name in RESULTS:
+        new = [line[: len(old[0])] for line in new]
     for before, now in zip(old, new, strict=True):
         assert now == [c if isinstance(c, str) else pytest.approx(c, abs=1e-9) for c in before]
 
 
-def test_stored_tables_and_blocks_still_open():
+@pytest.mark.parametrize("release", RELEASES)
+def test_stored_tables_and_blocks_still_open(release):
+    files = HERE / release / "files"
     for name, original in [
         ("school.csv", fw.datasets.school_clothing()),
         ("royal.csv", fw.datasets.royal_birthdays()),
     ]:
-        table = fw.read_table(FILES / name)
+        table = fw.read_table(files / name)
         assert np.array_equal(table.counts, original.counts)
         assert (table.row_labels, table.col_labels) == (original.row_labels, original.col_labels)
-    seasons = fw.read_blocks(FILES / "seasons.csv")
+    seasons = fw.read_blocks(files / "seasons.csv")
     assert (len(seasons), seasons["Dec"], seasons["Mar"]) == (12, "winter", "spring")
 
 
@@ -147,8 +165,9 @@ def test_stored_tables_and_blocks_still_open():
         ("quasi-symmetry.mar", fw.QuasiSymmetry(), (4, 4)),
     ],
 )
-def test_stored_moves_still_open(name, model, shape):
-    walk = fw.metropolis(np.full(shape, 3), FILES / name, 1, rng=1)
+@pytest.mark.parametrize("release", RELEASES)
+def test_stored_moves_still_open(release, name, model, shape):
+    walk = fw.metropolis(np.full(shape, 3), HERE / release / "files" / name, 1, rng=1)
     moves = walk.moves.toarray() if hasattr(walk.moves, "toarray") else walk.moves
     assert np.array_equal(moves.T, fw.markov_basis(model, shape).to_array())
 

@@ -1,7 +1,7 @@
 # Saves what users of the installed fiberwalk can rely on: its exports with their arguments, and one
 # object of every kind. Run it with a release installed, in R and in Python. Never edit a record.
 #
-#     Rscript record.R 0.1.0.rds
+#     Rscript record.R 0.2.0.rds
 
 library(fiberwalk)
 
@@ -42,8 +42,28 @@ tests <- c(
     unknown = suppressWarnings(sampled(diag(c(1e10, 1)), method = "metropolis", thin = 1)),
     scan = scan_change_point(x, n_samples = 200, seed = 1),
     scan_exact = scan_change_point(x[1:3, 1:2], method = "exact"),
-    scan_unresolved = scan_change_point(school_clothing(), n_samples = 200, seed = 1)
+    scan_unresolved = scan_change_point(school_clothing(), n_samples = 200, seed = 1),
+    tail = conditional_test(3 * x, method = "tail", relative_precision = 0.3, seed = 1),
+    strata = conditional_test(UCBAdmissions[, , 2:3], method = "exact")
   )
+)
+# Each is kept with the call that made it.
+calls <- alist(
+  odds_ratio = effect_test(x[1:2, 1:2]),
+  one_sided = effect_test(x[1:2, 1:2], alternative = "greater", conf.level = 0.9),
+  infinite = effect_test(diag(c(3, 3))),
+  unresolved = effect_test(diag(c(2000, 2000)) + 1),
+  no_estimate = effect_test(rbind(c(0, 3), c(0, 4))),
+  strata = effect_test(UCBAdmissions, two_sided = "probability"),
+  model = effect_test(x, common_diagonal()),
+  structural_zeros = effect_test(replace(x, 4, NA), row(x) == col(x)),
+  trend = trend_test(x, c(0, 1, 3, 7), "midrank"),
+  sampled = trend_test(x, method = "collapsed", n_samples = 4000, seed = 1)
+)
+effects <- lapply(calls, eval, envir = environment())
+cells <- list(
+  exact = cell_tests(x[1:3, 1:3], method = "exact"),
+  sampled = cell_tests(x, common_diagonal(), method = "collapsed", n_samples = 2000, seed = 1)
 )
 fits <- c(
   lapply(models, function(model) fit_model(x, model)),
@@ -51,10 +71,14 @@ fits <- c(
 )
 
 moves <- markov_basis(x, common_diagonal())
-objects <- list(models = models, tests = tests, fits = fits)
+objects <- list(models = models, tests = tests, fits = fits, effects = effects, cells = cells)
 exports <- mget(sort(getNamespaceExports("fiberwalk")), asNamespace("fiberwalk"))
 record <- c(objects, list(
   x = x,
+  calls = calls,
+  tidied = lapply(c(effects, tests), function(test) as.list(broom::tidy(test))),
+  cell_frames = lapply(cells, as.data.frame),
+  screen = screen_tables(UCBAdmissions, statistic = "probability"),
   tables = sample_tables(x, common_diagonal(), 3, seed = 1),
   moves = moves,
   walk = metropolis(c(aperm(x)), moves, iter = 5, burn = 100, seed = 1),
