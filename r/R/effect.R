@@ -168,6 +168,29 @@ print.fiberwalk_effect <- function(x, digits = getOption("digits"), ...) {
   invisible(x)
 }
 
+# broom's tidy() and glance(). The method for any "htest" would ignore these options.
+tidy_effect <- function(x, conf.int = TRUE, conf.level = NULL, exponentiate = FALSE, ...) {
+  misspelt <- grep("conf|level|exp", names(list(...)), value = TRUE)
+  if (length(misspelt)) {
+    refuse("`", misspelt[1], "` is not one of `conf.int`, `conf.level` and `exponentiate`.")
+  }
+  level <- attr(x$conf.int, "conf.level")
+  wanted <- if (flag(conf.int, "conf.int")) number(conf.level, "conf.level")
+  if (!is.null(wanted) && abs(wanted - level) > 1e-12) {
+    refuse(
+      "`conf.level` is ", wanted, ", but this result holds an interval of level ", level, ". ",
+      "Run effect_test() or trend_test() again with `conf.level = ", wanted, "`."
+    )
+  }
+  as_ratio <- flag(exponentiate, "exponentiate")
+  class(x) <- class(x)[-seq_len(match("fiberwalk_effect", class(x)))]
+  row <- generics::tidy(x)
+  if (as_ratio) row[c("estimate", "conf.low", "conf.high")] <- as.list(c(x$ratio, x$ratio_interval))
+  row$term <- if (as_ratio) x$ratio_name else names(x$estimate)
+  row$conf.level <- level
+  if (conf.int) row else row[!startsWith(names(row), "conf.")]
+}
+
 plot.fiberwalk_effect <- function(x, ...) {
   curve <- x$pvalue_curve
   level <- attr(x$conf.int, "conf.level")

@@ -58,6 +58,11 @@ An \code{"htest"} of class \code{"fiberwalk_effect"}.
   \code{\link{conditional_test}}. The algorithm \code{"numerical"} is a sum whose error is
   estimated, and not bounded.}
 }
+\section{Tidying}{
+\code{broom::tidy} gives the estimate and interval on the log scale, or as ratios with
+\code{exponentiate = TRUE}, and names the scale in the column \code{term}. It refuses a
+\code{conf.level} other than the result's, so choose the level when you run the test.
+}
 \examples{
 effect_test(UCBAdmissions)
 doses <- cbind(well = c(35, 29, 28, 27), ill = c(5, 6, 10, 12))
