@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from fiberwalk._model.design import Design
 from fiberwalk._model.family import Blocks, Family, Nested, Symmetric, recognise
 from fiberwalk._model.fit.core import CoreFit, fit_core
-from fiberwalk._types import Floats, Ints
+from fiberwalk._types import Floats, Ints, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,6 +136,12 @@ class Fiber:
         ]
         expected *= self.col_sums / np.maximum(self.core.sum(axis=0), 1)[design.col_class]
         return np.ascontiguousarray(expected)
+
+    @cached_property
+    def free(self) -> Mask:
+        """The cells that can change. One in a class of several can, while its core cell cannot."""
+        class_sizes = np.outer(np.diff(self.row_start), np.diff(self.col_start))
+        return self.design.expand(self.fit.free | (class_sizes > 1)) & (self.expected > 0)
 
     @cached_property
     def dof(self) -> int:

@@ -1,0 +1,15 @@
+from fiberwalk._native.core.scorers import Term
+from fiberwalk._types import Floats
+
+def poisson_log_chances(counts: Floats, means: Floats, out: Floats) -> None: ...
+def hypergeometric_log_tails(laws: Floats, out: Floats) -> None: ...
+def tilted_cells(
+    kind: Term,
+    means: Floats,
+    largest: Floats,
+    threshold: float,
+    theta: float,
+    eta: Floats,
+    growth: float,
+    out: Floats,
+) -> float: ...
