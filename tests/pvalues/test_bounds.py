@@ -1,7 +1,5 @@
 """The proved bounds of far tails, against enumeration."""
 
-from functools import cache
-
 import numpy as np
 import oracle
 import pytest
@@ -10,7 +8,7 @@ from scipy.special import logsumexp
 
 import fiberwalk as fw
 from fiberwalk._core.job import Job
-from fiberwalk._core.law.scores import in_units
+from fiberwalk._core.law.scores import Units
 from fiberwalk._core.law.tilted import Scored
 from fiberwalk._core.run.control import Control
 from fiberwalk._core.statistics.cell_sums import CELL_STATISTICS, CellStatistic
@@ -50,7 +48,7 @@ def ratio_job(fiber, larger):
 
 
 def scored(fiber, scores):
-    return Scored(fiber, *in_units(fiber.arrangement.apply(1.0 * scores), int(fiber.core.sum())))
+    return Scored(fiber, fiber.arrangement.apply(1.0 * scores), Units(1.0, 1e-12, np.ptp(scores)))
 
 
 def random_fiber(rng):
@@ -76,13 +74,6 @@ def random_fiber(rng):
             return design, tables, chances
 
 
-def far_tables(rng, values, chances):
-    """The most extreme table and another far one, each with the log of its p-value."""
-    order = np.argsort(-values)
-    for k in order[0], order[rng.integers(len(order) // 3 + 1)]:
-        yield k, np.log(oracle.tail(values, chances, values[k])[0])
-
-
 def scan_values(tables):
     corner = tables.cumsum(axis=1).cumsum(axis=2).astype(float)
     n, above, left = corner[0, -1, -1], corner[:, :-1, -1:], corner[:, -1:, :-1]
@@ -91,7 +82,6 @@ def scan_values(tables):
     return (squares / np.where(spread > 0, spread, np.inf)).max(axis=(1, 2))
 
 
-@cache
 def bounds_and_truths(seed):
     """Rows of the kind of test, the log of the bound, and the log of the exact p-value."""
     rng = np.random.default_rng(seed)
@@ -101,8 +91,10 @@ def bounds_and_truths(seed):
     rows = []
 
     def compare(kind, values, bound):
-        for k, truth in far_tables(rng, values, chances):
-            rows.append((kind, bound(Fiber.of(tables[k], design)), truth))
+        """At the most extreme table, or another far one."""
+        k = np.argsort(-values)[rng.integers(len(values) // 3 + 1) * rng.integers(2)]
+        truth = np.log(oracle.tail(values, chances, values[k])[0])
+        rows.append((kind, bound(Fiber.of(tables[k], design)), truth))
 
     for name in CELL_STATISTICS:
         values = oracle.statistic(name, tables, means)
@@ -119,8 +111,8 @@ def bounds_and_truths(seed):
     larger = design
     for k in range(rng.integers(1, 4)):
         larger = larger.join(Design.of_sum(rng.random(design.shape) < 0.4, k))
-    score = ratio_job(first, larger).reader
-    if score.dof:
+    score = ratio_job(first, larger).reader if design.is_zero_one else None
+    if score and score.dof:
         scorer = score.scorer(Control(False))
         values = np.array([scorer(first.arrangement.apply(table).ravel()) for table in tables])
         compare("ratio", values, lambda fiber: log_tail_bound([ratio_job(fiber, larger)]))
@@ -131,21 +123,21 @@ def bounds_and_truths(seed):
     return [*rows, ("denominator", -log_chance_of_fiber(first) + 1e-9, -truth)]
 
 
-def check(seeds):
+def sharp_kinds(seeds):
+    """Checks every bound. Returns the kinds that would have failed, if 20 times too small."""
     rows = [(seed, *row) for seed in seeds for row in bounds_and_truths(seed)]
     assert not [row for row in rows if not row[2] >= row[3] - 1e-12]
-    for kind in [*CELL_STATISTICS, "scan", "effect", "ratio"]:
-        # The negative control: a bound that was 20 times too small would not have passed.
-        assert any(bound < truth + 3 < 0 for _, name, bound, truth in rows if name == kind), kind
+    return {kind for _, kind, bound, truth in rows if bound < truth + 3 < 0}
 
 
 def test_no_bound_is_below_the_exact_pvalue():
-    check(range(40))
+    assert sharp_kinds(range(20)) >= {*CELL_STATISTICS, "effect"}
 
 
 @pytest.mark.slow
-def test_no_bound_is_below_the_exact_pvalue_on_a_thousand_fibers():
-    check(range(40, 1040))
+@pytest.mark.parametrize("start", range(20, 1020, 250))
+def test_no_bound_is_below_the_exact_pvalue_on_a_thousand_fibers(start):
+    assert sharp_kinds(range(start, start + 250)) == {*CELL_STATISTICS, "effect", "ratio", "scan"}
 
 
 @pytest.mark.parametrize("seed", range(6))

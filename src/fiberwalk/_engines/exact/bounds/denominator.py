@@ -113,7 +113,9 @@ def _round_held_cells(fiber: Fiber, held: Mask) -> Ints:
     # A count is the fit rounded down, plus 0 or 1, plus some more, less some. Each of the three
     # costs what its first unit takes from the log of the Poisson chance.
     low, reach = np.floor(means), np.ceil(2 * np.sqrt(means)) + 1
-    costs = np.log(np.concatenate([(low + 1) / means, (low + 2) / means, means / np.maximum(low, 1)]))
+    costs = np.log(
+        np.concatenate([(low + 1) / means, (low + 2) / means, means / np.maximum(low, 1)])
+    )
     shortfall = kept @ (counts - low)
     found = milp(
         costs,
