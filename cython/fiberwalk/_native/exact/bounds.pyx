@@ -85,7 +85,7 @@ def tilted_cells(
     covariance and the variance of t. Returns a theta that is safe to start a search from.
 
     Counts are visited in steps of half a standard deviation, or far from the mean of up to
-    `growth` times their distance from it. So a cell costs some tens of logarithms, whatever its mean.
+    `growth` times their distance from it. So a cell takes some tens of steps, whatever its mean.
     """
     cdef Py_ssize_t c, k
     cdef Cell cell

@@ -1,8 +1,8 @@
 """Chernoff's bound on the chance that a sum over cells, T, reaches t on a fiber.
 
 The law on a fiber is that of independent Poisson counts X with the fitted means, given A X = b.
-For any θ ≥ 0 and any λ, weight each table by exp(θ (T − t) + λ·(A X − b)). That is at least 1 in the
-tail, and is a product over cells. So P(T ≥ t, A X = b) is at most a product of one sum for each
+For any θ ≥ 0 and any λ, weight each table by exp(θ (T − t) + λ·(A X − b)). That is at least 1 in
+the tail, and is a product over cells. So P(T ≥ t, A X = b) is at most a product of one sum for each
 cell. But the cells of a spanning forest are determined by the others, and for them the largest term
 serves in place of the sum. That makes up for most of the division by P(A X = b).
 
@@ -69,6 +69,8 @@ class FreeCells:
 class Tilted:
     """Each cell's Poisson law, weighted by exp(θ t + η u), for its term t and u = count − mean."""
 
+    # Beyond this θ, counts that are far from their means may take over.
+    safe_theta: float
     # Upper bounds on the logs of the sum of the weights, and of the largest.
     log_sum: Floats
     log_peak: Floats
@@ -78,8 +80,6 @@ class Tilted:
     var_u: Floats
     cov: Floats
     var_t: Floats
-    # Beyond this θ, counts that are far from their means may take over.
-    safe_theta: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +96,9 @@ def log_chernoff_bound(
 ) -> float:
     """`tilt` takes θ and η = Aᵀ λ, and is called so many times at most."""
     search = _Search(cells, tilt, threshold, evaluations)
-    best = search.minimum()
+    # A step that is far too long may overflow. Its point is then not the best, and is passed over.
+    with np.errstate(all="ignore"):
+        best = search.minimum()
     gain = cells.heaviest_forest(np.maximum(best.cells.log_sum - best.cells.log_peak, 0))
     logs = 1 + np.abs(np.log(cells.means)).max() + (np.abs(best.place[1:]) @ abs(cells.sums)).max()
     sizes = logs * cells.counts.sum() + np.abs(best.cells.log_sum).sum() + abs(best.value)
@@ -157,7 +159,7 @@ class _Search:
             else:
                 high = length, point.value, slope
             if high is None:
-                if length >= longest or not best is point:
+                if length >= longest or best is not point:
                     break
                 length = min(3 * length, longest)
                 continue
@@ -165,7 +167,9 @@ class _Search:
             meet = (high[1] - low[1] - high[2] * width) / (low[2] - high[2])
             if best.value - (low[1] + low[2] * meet) < _LEAST_GAIN:
                 break
-            length = low[0] + float(np.clip(np.nan_to_num(meet), 1e-3 * width, 0.5 * width))
+            length = low[0] + float(
+                np.clip(np.nan_to_num(meet, nan=0.1 * width), 1e-3 * width, width / 2)
+            )
         return best
 
     def _newton_step(self, point: _Point) -> Floats:

@@ -1,4 +1,4 @@
-"""A lower bound on the chance that independent Poisson counts, with the fitted means, lie on a fiber.
+"""A lower bound on the chance that Poisson counts with the fitted means lie on a fiber.
 
 The tool is van der Waerden's inequality for permanents, proved by Egorychev and by Falikman. Let
 some cells be partitioned in two ways, as by rows and by columns, and let their means add up to
@@ -65,7 +65,7 @@ def _log_chance_of_core(fiber: Fiber) -> float:
     return max(chance, float(log_poisson(counts, means).sum()))
 
 
-def _log_chance_of_sums(groups: list[Ints], sums: list[Floats], means: Floats) -> float:
+def _log_chance_of_sums(groups: list[Ints], sums: list[Any], means: Floats) -> float:
     """The inequality, after the means have been scaled to the sums of both partitions."""
     if min(wanted.min() for wanted in sums) < 0:
         return -np.inf

@@ -19,7 +19,7 @@ def log_poisson(counts: Any, means: Any) -> Floats:
 def log_hypergeometric_tails(total: Any, row: Any, col: Any, distance: Any) -> Floats:
     """The log of the chance that a 2×2 table's first cell is so far from its mean, or further.
 
-    The table has these margins, none of them empty. The arguments broadcast, and the result is flat.
+    The table has these margins, none of them empty. Arguments broadcast, and the result is flat.
     """
     mean = row * (col / total)
     distance = np.maximum(distance, 0)

@@ -1,4 +1,4 @@
-"""The bound for each kind of statistic. Every function gives the natural log, and 0 for no bound."""
+"""The bound for each kind of statistic. Functions give its natural log, and 0 for no bound."""
 
 from collections.abc import Sequence
 from math import fsum, log
@@ -69,13 +69,11 @@ def log_effect_bound(strata: Sequence[Scored], side: int) -> float:
     def tilt(theta: float, eta: Floats) -> Tilted:
         """A cell's term is its score times (count − mean), so the tilted law is Poisson too."""
         change = theta * scores + eta
-        if not change.max() < 200:  # It could overflow, and is far from the best.
-            return Tilted(*np.full((7, len(means)), np.inf), np.inf)
         rise, tilted = means * np.expm1(change), means * np.exp(change)
         log_sum = rise - means * change
         log_peak = log_sum + log_poisson(np.floor(tilted), tilted)
         moments = rise, scores * rise, tilted, scores * tilted, scores**2 * tilted
-        return Tilted(log_sum, log_peak, *moments, np.inf)
+        return Tilted(np.inf, log_sum, log_peak, *moments)
 
     threshold = float(scores @ (cells.counts - means) - slack)
     return log_chernoff_bound(cells, tilt, threshold, _evaluations(len(means) / 10))
@@ -91,7 +89,7 @@ def _cell_sum_bound(cells: FreeCells, term: Term, threshold: float) -> float:
     def tilt(theta: float, eta: Floats) -> Tilted:
         rows = np.empty((7, len(means)))
         safe_theta = tilted_cells(term, means, largest, threshold, theta, eta, growth, rows)
-        return Tilted(*rows, safe_theta=safe_theta)
+        return Tilted(safe_theta, *rows)
 
     return log_chernoff_bound(cells, tilt, threshold, _evaluations(len(means)))
 
@@ -129,7 +127,7 @@ def _ratio_bound(jobs: Sequence[Job], threshold: float) -> float:
 
 
 def _scan_bound(fiber: Fiber, threshold: float) -> float:
-    """The sum, over corners, of the chance that the corner's own statistic reaches the threshold."""
+    """The sum, over corners, of the chance that the corner's statistic reaches the threshold."""
     if not threshold > 0:
         return 0.0
     total, left = float(fiber.core.sum()), np.cumsum(fiber.col_sums[:-1], dtype=float)
