@@ -89,7 +89,7 @@ def test_relays_and_regroupings_have_the_fibers_law(name):
 def test_relays_that_are_undone_keep_the_law(name):
     fiber, *exact = law(name)
     layout = only(relay_layout(fiber), "relays")
-    hasty = replace(layout, relays=replace(layout.relays, longest=8))
+    hasty = replace(layout, relays=replace(layout.relays, most_hops=8))
     assert frequency_pvalue(after_some_steps(hasty, *exact, 100, 4000), *exact) > LEVEL
 
 

@@ -8,11 +8,13 @@ to each group's sum t. So half the ratio is the maximum over those parameters of
 
 On the boundary the maximum is a limit, which Newton's method nears by a factor of e a step.
 The result depends on the sums alone, so the cache cannot change it.
+
+ratio_scaled.pxi and ratio_mirrored.pxi have quicker ways to the same ratio on large tables.
 """
 
 cimport cython
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, NAN, exp, expm1, fabs, log, log1p, sqrt
+from libc.math cimport INFINITY, NAN, exp, expm1, fabs, isnan, log, log1p, sqrt
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcmp, memcpy, memset
 
@@ -22,35 +24,12 @@ from fiberwalk._native.core.scorers cimport DEVIANCE, Scorer, cell_term
 import numpy as np
 
 
-cdef extern from "core/scaling.h" nogil:
-    ctypedef struct fw_scaling:
-        int64_t levels, height, width, background, scaled, alone, count
-        const int64_t* others
-        const double* null
-        const double* factors
-        double* work
-
-    void fw_start_scaling(fw_scaling* scaling, const int64_t* sums)
-    double fw_scale(fw_scaling* scaling)
-    double fw_scaled_gain(fw_scaling* scaling)
-
-
-cdef extern from "core/mirrored.h" nogil:
-    ctypedef struct fw_arc:
-        pass
-
-    ctypedef struct fw_vertex:
-        pass
-
-    ctypedef struct fw_mirrored:
-        int64_t height, width, room
-        const int64_t* image
-        const double* null
-        const int64_t* stop
-        fw_arc* arcs
-        fw_vertex* vertices
-
-    double fw_mirrored_ratio(fw_mirrored* fit, const int64_t* table)
+# Newton's method has converged when a step would add less than this to the ratio. It is a hundredth
+# of the least tolerance for ties, so that two tables with one ratio are seen to tie.
+cdef double CONVERGED = 1e-13
+# A fit that needs more steps has failed. A limit on the boundary takes about log(total / CONVERGED)
+# of them, so this is a generous round figure.
+cdef Py_ssize_t MOST_NEWTON_STEPS = 400
 
 
 cdef class Ratio(Scorer):
@@ -147,7 +126,7 @@ cdef class Ratio(Scorer):
             self.has_null_factor = True
         self.set_targets()
         value = self.evaluate(&self.theta[0])
-        for _iteration in range(400):
+        for _iteration in range(MOST_NEWTON_STEPS):
             if fw_stopped(&self.stop[0]):
                 return 0
             gain = self.solve(factor)
@@ -156,7 +135,7 @@ cdef class Ratio(Scorer):
                 factor = &self.factor[0, 0]
                 self.factorise(&self.fitted[0], factor)
                 gain = self.solve(factor)
-            if gain <= 1e-13 * (1 + fabs(value)) or (fresh and gain <= self.noise):
+            if gain <= CONVERGED * (1 + fabs(value)) or (fresh and gain <= self.noise):
                 return max(2 * value + gain, 0)
             length = 1
             for p in range(self.size):
@@ -291,87 +270,5 @@ cdef class Ratio(Scorer):
         return gain
 
 
-@cython.final
-cdef class ScaledRatio(Ratio):
-    """The same ratio by proportional scaling. See `fiberwalk._model.fit.scaling.Scaling` for the arrays.
-
-    Scaling crawls where the fit is on the boundary. After so many `rounds` the table is left to
-    Newton's method, whose kernel `make_newton` returns when it is first needed.
-    """
-
-    cdef fw_scaling scaling
-    cdef int64_t rounds
-    cdef object arrays, make_newton
-    cdef Ratio newton
-
-    def __init__(self, layout, int64_t rounds, make_newton, stop):
-        cdef fw_scaling* s = &self.scaling
-        self._follow_sums(layout, stop)
-        self.rounds, self.make_newton = rounds, make_newton
-        s.levels, s.background = layout.varying, layout.background
-        s.height, s.width = len(layout.row_factors), len(layout.col_factors)
-        s.scaled, s.alone, s.count = layout.scaled, layout.alone, len(layout.null)
-        self.arrays = (
-            np.ascontiguousarray(layout.others, np.int64),
-            np.ascontiguousarray(layout.null, float),
-            np.concatenate([np.ones(s.levels), layout.row_factors, layout.col_factors]),
-            np.zeros(4 * len(layout.sums)),
-        )
-        s.others = <int64_t*><size_t>self.arrays[0].ctypes.data
-        s.null = <double*><size_t>self.arrays[1].ctypes.data
-        s.factors = <double*><size_t>self.arrays[2].ctypes.data
-        s.work = <double*><size_t>self.arrays[3].ctypes.data
-
-    cdef double refit(self) noexcept nogil:
-        cdef fw_scaling* s = &self.scaling
-        cdef int64_t k, _round
-        cdef double value, misfit
-        fw_start_scaling(s, &self.sums[0])
-        for _round in range(self.rounds):
-            if fw_stopped(&self.stop[0]):
-                return 0
-            misfit = fw_scale(s)
-            # What is left to gain is about the misfit times the rounds that it takes to fall.
-            if misfit < 1e-18:
-                value = 2 * fw_scaled_gain(s)
-                for k in range(s.scaled, s.scaled + s.alone):
-                    value += cell_term(DEVIANCE, self.sums[s.others[3 * k + 2]], s.null[k])
-                return max(value, 0)
-            if not misfit < INFINITY:
-                break
-        if self.newton is None:
-            with gil:
-                try:
-                    self.newton = self.make_newton()
-                except (ValueError, MemoryError):
-                    return NAN
-        memcpy(&self.newton.sums[0], &self.sums[0], self.varying * sizeof(int64_t))
-        return self.newton.refit()
-
-
-@cython.final
-cdef class MirroredRatio(Scorer):
-    """The ratio against quasi-symmetry. See `fiberwalk._model.fit.ratio.Mirrored` for the arrays."""
-
-    cdef fw_mirrored fit
-    cdef object arrays
-
-    def __init__(self, layout, stop):
-        cdef fw_mirrored* m = &self.fit
-        m.height, m.width = layout.image.shape
-        self.cells, m.room = m.height * m.width, min(layout.total, layout.image.size)
-        self.arrays = (
-            np.ascontiguousarray(layout.image, np.int64),
-            np.ascontiguousarray(layout.null, float),
-            stop,
-            np.zeros((m.room + 1) * sizeof(fw_arc), np.uint8),
-            np.zeros((m.height + 1) * sizeof(fw_vertex), np.uint8),
-        )
-        m.image = <int64_t*><size_t>self.arrays[0].ctypes.data
-        m.null = <double*><size_t>self.arrays[1].ctypes.data
-        m.stop = <int64_t*><size_t>self.arrays[2].ctypes.data
-        m.arcs = <fw_arc*><size_t>self.arrays[3].ctypes.data
-        m.vertices = <fw_vertex*><size_t>self.arrays[4].ctypes.data
-
-    cdef double score(self, const int64_t* table) noexcept nogil:
-        return fw_mirrored_ratio(&self.fit, table)
+include "ratio_scaled.pxi"
+include "ratio_mirrored.pxi"

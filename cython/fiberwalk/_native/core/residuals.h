@@ -1,4 +1,5 @@
-/* Compares a table's adjusted residuals with the observed ones, and counts as it goes. */
+/* Compares a cell's adjusted residual with the observed one, and counts as it goes. It is in C
+ * because the direct draws use it, on vectors too. `Residuals` in scorers.pyx reads whole tables. */
 #ifndef FIBERWALK_RESIDUALS_H
 #define FIBERWALK_RESIDUALS_H
 
@@ -20,7 +21,6 @@ typedef struct {
 
 typedef struct {
     fw_residual *cells;
-    int64_t rows, cols;
     const double *empty_top; /* for each row, the largest residual that a count of 0 has in it */
 } fw_residuals;
 
@@ -36,46 +36,6 @@ static inline double fw_visit(fw_residual *cell, int64_t count, double top) {
     double size = fw_residual_size(cell, count);
     cell->reached += (size >= cell->least) - cell->empty_reaches;
     return size > top ? size : top;
-}
-
-/* Counts a whole table, and returns its largest absolute residual. */
-static inline double fw_visit_table(const fw_residuals *residuals, const int64_t *table) {
-    const int64_t cols = residuals->cols;
-    fw_residual *cells = residuals->cells;
-    double top = 0;
-    for (int64_t i = 0; i < residuals->rows; i++, table += cols, cells += cols) {
-        int64_t j = 0;
-        if (residuals->empty_top[i] <= top)
-            for (; j + 4 <= cols; j += 4) {
-                if (!(table[j] | table[j + 1] | table[j + 2] | table[j + 3])) continue;
-                for (int k = 0; k < 4; k++) top = fw_visit(cells + j + k, table[j + k], top);
-            }
-        for (; j < cols; j++) top = fw_visit(cells + j, table[j], top);
-    }
-    return top;
-}
-
-/* The same, given a list of the occupied cells. `by_empty` has the cells in which a count of 0 has
- * the largest residuals, from the largest down. It has more than can be occupied, or else all. */
-static inline double fw_visit_occupied(const fw_residuals *residuals, const int64_t *table,
-                                       const int64_t *occupied, int64_t count,
-                                       const int64_t *by_empty) {
-    double top = 0;
-    for (int64_t k = 0; k < count; k++)
-        top = fw_visit(residuals->cells + occupied[k], table[occupied[k]], top);
-    for (int64_t k = 0; k < residuals->rows * residuals->cols; k++)
-        if (!table[by_empty[k]]) return fw_visit(residuals->cells + by_empty[k], 0, top);
-    return top;
-}
-
-/* For a table whose largest residual is `top`, gives each cell 2 if it reaches its observed
- * residual, else 1 if some other cell does, else 0. */
-static inline void fw_grade_cells(const fw_residuals *residuals, const int64_t *table, double top,
-                                  double *out) {
-    for (int64_t c = 0; c < residuals->rows * residuals->cols; c++) {
-        const fw_residual *cell = residuals->cells + c;
-        out[c] = (top >= cell->least) + (fw_residual_size(cell, table[c]) >= cell->least);
-    }
 }
 
 #endif

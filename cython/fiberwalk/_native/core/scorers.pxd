@@ -57,30 +57,21 @@ cdef class CellSum(Scorer):
 
 cdef extern from "core/residuals.h" nogil:
     ctypedef struct fw_residual:
-        pass
+        double expected, scale, slack, least, empty_reaches, reached
 
     ctypedef struct fw_residuals:
         fw_residual* cells
-        int64_t rows, cols
         const double* empty_top
 
-    double fw_visit_table(const fw_residuals* residuals, const int64_t* table)
-    double fw_visit_occupied(
-        const fw_residuals* residuals,
-        const int64_t* table,
-        const int64_t* occupied,
-        int64_t count,
-        const int64_t* by_empty,
-    )
-    void fw_grade_cells(
-        const fw_residuals* residuals, const int64_t* table, double top, double* out
-    )
+    double fw_residual_size(const fw_residual* cell, int64_t count)
+    double fw_visit(fw_residual* cell, int64_t count, double top)
 
 
 cdef class Residuals(Scorer):
+    cdef fw_residual[::1] residuals
+    cdef const double[::1] empty_top
+    # The same two, for the direct draws.
     cdef fw_residuals view
-    # Keeps alive what `view` points into.
-    cdef tuple arrays
     cdef const int64_t[::1] by_empty
     # The first `count` cells of `listed` include all the occupied ones, if it has been told of
     # every change since it made the list.

@@ -234,14 +234,14 @@ cdef class Residuals(Scorer):
     """Scores a table by its largest absolute residual, and counts in `cells` which reached their
     observed ones. residuals.h describes the arrays.
 
-    Given `by_empty`, it keeps a list of the occupied cells along a chain, and visits only those.
+    Given `by_empty`, it keeps a list of the occupied cells along a chain, and visits only those and
+    one empty cell. `by_empty` has the cells in which a count of 0 has the largest residuals, from
+    the largest down. It must have more than can be occupied, or else all.
     """
 
     def __init__(self, cells, empty_top, const int64_t[::1] by_empty=None):
-        cdef double[::1] flat = cells.reshape(-1), tops = empty_top
-        self.arrays, self.cells = (cells, empty_top), len(cells)
-        self.view.cells, self.view.empty_top = <fw_residual*>&flat[0], &tops[0]
-        self.view.rows, self.view.cols = len(empty_top), len(cells) // len(empty_top)
+        self.residuals, self.empty_top = cells.view("f8, f8, f8, f8, f8, f8")[:, 0], empty_top
+        self.cells, self.view = len(cells), fw_residuals(&self.residuals[0], &self.empty_top[0])
         self.by_empty, self.keeps_list = by_empty, by_empty is not None
         if self.keeps_list:
             self.listed, self.is_listed = np.empty(self.cells, "i8"), np.zeros(self.cells, "u1")
@@ -252,8 +252,24 @@ cdef class Residuals(Scorer):
         return 0.0
 
     cdef double score(self, const int64_t* table) noexcept nogil:
+        """Where no empty cell of a row could have the largest residual, it passes over empty cells
+        four at a time."""
+        cdef Py_ssize_t row, j, k, width = self.cells // self.empty_top.shape[0]
+        cdef fw_residual* cells
+        cdef const int64_t* counts
+        cdef double top = 0
         self.has_followed = False
-        return fw_visit_table(&self.view, table)
+        for row in range(self.empty_top.shape[0]):
+            cells, counts, j = &self.residuals[row * width], &table[row * width], 0
+            if self.empty_top[row] <= top:
+                while j + 4 <= width:
+                    if counts[j] | counts[j + 1] | counts[j + 2] | counts[j + 3]:
+                        for k in range(4):
+                            top = fw_visit(cells + j + k, counts[j + k], top)
+                    j += 4
+            for k in range(j, width):
+                top = fw_visit(cells + k, counts[k], top)
+        return top
 
     cdef void shift(
         self, const int64_t* table, const int64_t* cells, const int64_t* values, Py_ssize_t size
@@ -271,6 +287,7 @@ cdef class Residuals(Scorer):
 
     cdef double current(self, const int64_t* table) noexcept nogil:
         cdef Py_ssize_t k, cell, kept = 0
+        cdef double top = 0
         if not self.keeps_list:
             return self.score(table)
         if not self.has_followed:
@@ -283,12 +300,18 @@ cdef class Residuals(Scorer):
             self.listed[kept], self.is_listed[cell] = cell, table[cell] != 0
             kept += table[cell] != 0
         self.count = kept
-        return fw_visit_occupied(&self.view, table, &self.listed[0], kept, &self.by_empty[0])
+        for k in range(kept):
+            top = fw_visit(&self.residuals[self.listed[k]], table[self.listed[k]], top)
+        for k in range(self.by_empty.shape[0]):
+            if not table[self.by_empty[k]]:
+                return fw_visit(&self.residuals[self.by_empty[k]], 0, top)
+        return top
 
 
 @cython.final
 cdef class GradedCells(Residuals):
-    """Also writes the score, and then a grade for each cell, into the next of `rows`."""
+    """Also writes the score, and then a grade for each cell, into the next of `rows`. The grade
+    is 2 if the cell reaches its observed residual, else 1 if some other cell does, else 0."""
 
     cdef double[:, ::1] rows
     cdef public Py_ssize_t position
@@ -298,8 +321,14 @@ cdef class GradedCells(Residuals):
         self.rows = rows
 
     cdef double score(self, const int64_t* table) noexcept nogil:
+        cdef Py_ssize_t cell
+        cdef double least, top = Residuals.score(self, table)
         cdef double* row = &self.rows[self.position % self.rows.shape[0], 0]
         self.position += 1
-        row[0] = fw_visit_table(&self.view, table)
-        fw_grade_cells(&self.view, table, row[0], row + 1)
-        return row[0]
+        row[0] = top
+        for cell in range(self.cells):
+            least = self.residuals[cell].least
+            row[1 + cell] = <int>(top >= least) + (
+                fw_residual_size(&self.residuals[cell], table[cell]) >= least
+            )
+        return top

@@ -1,64 +1,54 @@
 # The tail estimator's chain for large sparse tables, which takes one at a time and moves its items.
 # tempered.pyx includes it, since a module of its own would add to the build's time.
 
-from fiberwalk._native.sampled.items cimport ItemMoves, fw_items, fw_mover
-
-
-cdef extern from "sampled/item_steps.h" nogil:
-    int32_t fw_level_of_item(const fw_items* items, int32_t item)
-    bint fw_has_level(const fw_items* items, int32_t row, int32_t col, int32_t level)
-    void fw_load_list(fw_items* items, fw_rng* rng, const int64_t* cells, int32_t* scratch)
-    int32_t fw_take_swaps(fw_mover* mover, int64_t most, int32_t* first)
-
-
-cdef enum:
-    # The most swaps of items between looks at the stop flag, and the terms summed in one block.
-    STRETCH = 1 << 14
-    BLOCK = 256
+from fiberwalk._native.sampled.items cimport (
+    STEPS_BETWEEN_STOPS,
+    SWAPS,
+    TERMS_IN_BLOCK,
+    ItemMoves,
+    Items,
+    between,
+)
 
 
 @cython.final
 cdef class ItemWalker:
-    """A `Walker` whose tables are packed, as `fiberwalk._engines.sampled.tail.packing.Packing` describes.
+    """A `Walker` whose tables are packed, as `Layout.pack` describes.
 
     Moves of items keep the fiber's law, so it has only the rest to allow for. A sum over cells is
     taken from the items. Any other statistic reads every cell once for each walk.
     """
 
     cdef ItemMoves moves
-    cdef fw_items* items
+    cdef Items items
     cdef Scorer scorer
     cdef fw_rng rng
     # Set if the statistic is a sum over cells. Then come its value when only the fixed cells are
     # filled, less the terms of the counted cells, and what each cell's first item adds to it.
     cdef CellTerms terms
     cdef double empty_sum
-    cdef const double* first_gains
+    cdef const double[::1] first_gains
     # Otherwise the statistic depends only on the sum of each of these classes of cells.
-    cdef const int64_t* classes
+    cdef const int64_t[::1] classes
     # The log of each count that a listed cell can have.
-    cdef const double* logs
+    cdef const double[::1] logs
     # The table that is walking, whole, and the move that was drawn.
-    cdef int64_t* table
-    cdef int64_t* cells
-    cdef int64_t* values
+    cdef int64_t[::1] table, cells, values
     # Its surprise, how far its statistic is above the floor, and a bound on that one's drift.
     cdef double surprise, slack, drift
     cdef readonly int64_t accepted
     cdef readonly bint failed
 
     def __init__(self, ItemMoves moves not None, Scorer scorer, packing, state):
-        self.moves, self.items = moves, &moves.mover.items
+        self.moves, self.items = moves, moves.items
         self.scorer, self.rng = scorer, load_rng(state)
-        self.table = <int64_t*>moves.hold(packing.fixed.copy(), "i8")
-        self.cells = <int64_t*>moves.hold(moves.capacity + 4, "i8")
-        self.values = <int64_t*>moves.hold(moves.capacity + 4, "i8")
-        self.logs = <double*>moves.hold(packing.logs, "f8")
+        self.table, self.logs = packing.fixed.copy(), packing.logs
+        self.cells, self.values = np.zeros((2, moves.capacity + 4), np.int64)
         if isinstance(scorer, CellSum):
             self.terms, self.empty_sum = (<CellSum>scorer).terms, packing.empty_sum
-            self.first_gains = <double*>moves.hold(packing.first_gains, "f8")
+            self.first_gains = packing.first_gains
         else:
-            self.classes = <int64_t*>moves.hold(packing.classes, "i8")
+            self.classes = np.ascontiguousarray(packing.classes, np.int64)
 
     def score_all(self, const int64_t[:, ::1] tables, double[::1] out):
         cdef Py_ssize_t k
@@ -105,29 +95,26 @@ cdef class ItemWalker:
                 self.clear()
 
     cdef void load(self, const int64_t* packed) noexcept nogil:
-        cdef fw_items* items = self.items
         cdef Py_ssize_t k
-        fw_load_list(items, &self.rng, packed, self.moves.scratch)
-        for k in range(items.listed):
+        self.items.load(&self.rng, packed)
+        for k in range(self.items.listed):
             self.table[packed[k]] += 1
-        for k in range(items.height):
-            if items.counted_col[k] >= 0:
-                self.table[k * items.width + items.counted_col[k]] = items.count[k]
+        for k in range(self.items.height):
+            if self.items.counted_col[k] >= 0:
+                self.table[self.items.counted_cell(k)] = self.items.count[k]
 
     cdef void store(self, int64_t* packed) noexcept nogil:
-        cdef fw_items items = self.items[0]
         cdef Py_ssize_t k
-        for k in range(items.listed):
-            packed[k] = items.row[k] * items.width + items.col[k]
-        for k in range(items.height):
-            packed[items.listed + k] = items.count[k]
+        for k in range(self.items.listed):
+            packed[k] = self.items.cell_of(k)
+        for k in range(self.items.height):
+            packed[self.items.listed + k] = self.items.count[k]
 
     cdef void clear(self) noexcept nogil:
         """Takes the listed items out of the whole table."""
-        cdef fw_items items = self.items[0]
         cdef Py_ssize_t k
-        for k in range(items.listed):
-            self.table[items.row[k] * items.width + items.col[k]] = 0
+        for k in range(self.items.listed):
+            self.table[self.items.cell_of(k)] = 0
 
     cdef inline double gain(self, Py_ssize_t cell, int64_t count) noexcept nogil:
         """What one more item adds to the term of a listed cell."""
@@ -138,23 +125,22 @@ cdef class ItemWalker:
         return self.terms.term(cell, count + 1) - self.terms.term(cell, count)
 
     cdef double score(self) noexcept nogil:
-        cdef fw_items items = self.items[0]
         cdef Py_ssize_t k, cell
         cdef double total = 0, part = 0
         if self.terms is None:
-            total = self.scorer.score(self.table)
+            total = self.scorer.score(&self.table[0])
             self.failed |= isnan(total)
             return total
         self.clear()
-        for k in range(items.listed):
-            if k % BLOCK == 0:
+        for k in range(self.items.listed):
+            if k % TERMS_IN_BLOCK == 0:
                 total, part = total + part, 0
-            cell = items.row[k] * items.width + items.col[k]
+            cell = self.items.cell_of(k)
             part += self.gain(cell, self.table[cell])
             self.table[cell] += 1
-        for k in range(items.height):
-            if items.counted_col[k] >= 0:
-                part += self.terms.term(k * items.width + items.counted_col[k], items.count[k])
+        for k in range(self.items.height):
+            if self.items.counted_col[k] >= 0:
+                part += self.terms.term(self.items.counted_cell(k), self.items.count[k])
         return self.empty_sum + total + part
 
     cdef void rescore(self, double floor) noexcept nogil:
@@ -167,40 +153,39 @@ cdef class ItemWalker:
         return gap >= 0
 
     cdef void run(self, int64_t steps, Law law, const int64_t* stop) noexcept nogil:
-        cdef int32_t swaps, first = 0
+        cdef Py_ssize_t run
         while steps > 0 and not fw_stopped(stop):
-            swaps = fw_take_swaps(&self.moves.mover, min(steps, <int64_t>STRETCH), &first)
-            if swaps:
-                self.sweep(first, first + swaps, law)
+            run = self.moves.next_run(min(steps, <int64_t>STEPS_BETWEEN_STOPS))
+            if self.moves.kind == SWAPS:
+                self.sweep(self.items, self.moves.done, self.moves.done + run, law)
+                self.moves.done += run
             else:
+                run = 1
                 self.step(law)
-            steps -= max(swaps, 1)
+            steps -= run
 
-    cdef void sweep(self, int32_t start, int32_t end, Law law) noexcept nogil:
+    cdef void sweep(self, Items items, Py_ssize_t start, Py_ssize_t end, Law law) noexcept nogil:
         """What `step` would do for the swaps of these items, which are of one level. They are most
         of the steps."""
-        cdef fw_items items = self.items[0]
-        cdef int32_t level = fw_level_of_item(&items, start), first = items.first[level]
-        cdef int32_t item, other, a, b, c, d
-        cdef int64_t* table = self.table
-        cdef const double* logs = self.logs
-        cdef Py_ssize_t ac, ad, bc, bd
+        cdef Py_ssize_t level = items.level_of(start), first = items.first[level]
+        cdef Py_ssize_t item, other, a, b, c, d, ac, ad, bc, bd, width = items.width
+        cdef int64_t* table = &self.table[0]
+        cdef const double* logs = &self.logs[0]
         cdef fw_rng rng = self.rng
-        cdef uint64_t word
+        cdef uint64_t word, bits
         cdef double rise
         for item in range(start, end):
             word = fw_next(&rng)
-            other = first + <int32_t>fw_digit(&word, item - first + 1)
+            other, bits = between(&word, first, item + 1), word >> (64 - COARSE_BITS)
             a, b, c, d = items.row[item], items.row[other], items.col[item], items.col[other]
-            if not (fw_has_level(&items, a, d, level) & fw_has_level(&items, b, c, level)):
+            ac, ad, bc, bd = a * width + c, a * width + d, b * width + c, b * width + d
+            if not (items.has_level(ad, level) & items.has_level(bc, level)):
                 continue
             if a == b or c == d:  # The items only change places.
                 items.row[item], items.row[other] = b, a
                 continue
-            ac, ad = a * items.width + c, a * items.width + d
-            bc, bd = b * items.width + c, b * items.width + d
             rise = logs[table[ad] + 1] + logs[table[bc] + 1] - logs[table[ac]] - logs[table[bd]]
-            if not is_paid((law.power - 1) * rise, word >> (64 - COARSE_BITS), &rng):
+            if not is_paid((law.power - 1) * rise, bits, &rng):
                 continue
             if law.floor == -INFINITY or self.is_clear(ac, bd, ad, bc):
                 table[ac] -= 1
@@ -222,10 +207,11 @@ cdef class ItemWalker:
     ) noexcept nogil:
         """Whether a swap from the first two cells to the others surely stays above the floor. If
         so, the statistic is brought up to date."""
-        cdef const int64_t* table = self.table
-        cdef const int64_t* of = self.classes
+        cdef const int64_t* table = &self.table[0]
+        cdef const int64_t* of
         cdef double won, lost, slack, drift
         if self.terms is None:
+            of = &self.classes[0]
             return (of[ac] == of[ad]) & (of[bd] == of[bc]) | (of[ac] == of[bc]) & (of[bd] == of[ad])
         won = self.gain(ad, table[ad]) + self.gain(bc, table[bc])
         lost = self.gain(ac, table[ac] - 1) + self.gain(bd, table[bd] - 1)
@@ -237,7 +223,7 @@ cdef class ItemWalker:
         return True
 
     cdef void step(self, Law law) noexcept nogil:
-        cdef Py_ssize_t k, size = self.moves.draw(&self.rng, self.cells, self.values)
+        cdef Py_ssize_t k, size = self.moves.draw(&self.rng, &self.cells[0], &self.values[0])
         cdef int64_t count
         cdef double rise = 0
         for k in range(size):
@@ -263,7 +249,7 @@ cdef class ItemWalker:
         cdef Py_ssize_t k, cell
         cdef double before = 0, after = 0, slack = 0, drift = 0
         if self.terms is None:
-            self.scorer.shift(self.table, self.cells, self.values, size)
+            self.scorer.shift(&self.table[0], &self.cells[0], &self.values[0], size)
         else:
             for k in range(size):
                 cell = self.cells[k]
@@ -275,17 +261,17 @@ cdef class ItemWalker:
                 return False
         self.add(size)
         if self.terms is None:
-            slack = self.scorer.current(self.table) - floor
+            slack = self.scorer.current(&self.table[0]) - floor
             self.failed |= isnan(slack)
         elif slack < drift:
-            slack, drift = self.scorer.score(self.table) - floor, 0
+            slack, drift = self.scorer.score(&self.table[0]) - floor, 0
         if slack >= 0:
             self.slack, self.drift = slack, drift
             return True
         for k in range(size):
             self.values[k] = -self.values[k]
         if self.terms is None:
-            self.scorer.shift(self.table, self.cells, self.values, size)
+            self.scorer.shift(&self.table[0], &self.cells[0], &self.values[0], size)
         self.add(size)
         return False
 

@@ -1,81 +1,104 @@
-cimport cython
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint64_t
+# A table held as a list of its items, one for each unit of its counts.
+#
+# Each cell that can change is of one kind. The background is the level with the most such cells.
+# Counted cells, such as a common diagonal, share no row or column and may be very full, so they
+# keep a count. All other levels are marked. Only items of background and marked cells are listed.
+#
+# The list is sorted by level, with the background last. Within a level its order is uniformly
+# random given the table. Loading makes it so, every move keeps it so, and the swaps rely on it.
 
-from fiberwalk._native.core.common cimport fw_rng
+cimport cython
+from libc.stdint cimport int32_t, int64_t, uint16_t, uint32_t, uint64_t
+
+from fiberwalk._native.core.common cimport fw_digit, fw_rng
 from fiberwalk._native.sampled.moves cimport Moves
 
 
-cdef extern from "sampled/item_steps.h" nogil:
-    enum:
-        FIXED "FW_FIXED"
+cdef enum:
+    # The kinds of listed item.
+    BACKGROUND = 0
+    MARKED = 1
+    # The level of a cell that is the same in every table.
+    FIXED = 0xFFFF
+    # The most steps between looks at the stop flag.
+    STEPS_BETWEEN_STOPS = 1 << 14
+    # A sum over items is taken in blocks of so many, which keeps its rounding error small.
+    TERMS_IN_BLOCK = 256
 
-    ctypedef struct fw_items:
-        int32_t height, width, listed, background, levels
-        const uint16_t* level
-        const uint16_t* sum_level
-        const uint8_t* in_background
-        const int32_t* choice_start
-        const int32_t* choices
-        const int32_t* owner_start
-        const int32_t* owners
-        const int32_t* counted_col
-        const int32_t* counted_level
-        const int32_t* source_start
-        const int32_t* sources
-        const int32_t* source_slots
-        const int32_t* bucket_start
-        int32_t* row
-        int32_t* col
-        int32_t* first
-        int32_t* members
-        int32_t* bucket_size
-        int32_t* place
-        int64_t* count
 
-    ctypedef struct fw_part:
-        int32_t item, row, col, new_row
+# The kinds of move, in the order of `Round`.
+cdef enum:
+    SWAPS, AIMED_SWAPS, REVERSALS, BACKGROUND_LOOPS, MARKED_LOOPS, EXCHANGES
+    MARKED_TRADES, COUNTED_TRADES, MIXED_TRADES, REGROUPS, RELAYS, KINDS_OF_MOVE
 
-    ctypedef struct fw_relays:
-        int32_t levels, code_shift, longest, fixes_levels
-        const int32_t* crossing_start
-        const int32_t* crossings
-        const int32_t* code_start
-        const int32_t* blind
-        const uint64_t* codes
-        int32_t* line_start
-        int32_t* level
-        int32_t* seated
-        int32_t* seat
-        int32_t* is_moved
-        int32_t* berth
-        bint is_seated
-        int64_t hops
 
-    ctypedef struct fw_mover:
-        fw_items items
-        fw_relays relays
-        const int32_t* round
-        fw_part* parts
-        int32_t* excess
-        int32_t* visit
-        const double* tilts
-        const double* aims
+# One item of a proposal, which would go from (row, col) to (new_row, col). A counted item is -1.
+cdef struct Part:
+    int32_t item, row, col, new_row
 
-    void fw_load(fw_items* items, fw_rng* rng, const int64_t* table, int32_t* scratch)
-    int32_t fw_propose(fw_mover* mover, fw_rng* rng)
-    void fw_commit(fw_mover* mover, fw_rng* rng)
-    int64_t fw_walk(fw_mover* mover, fw_rng* rng, int32_t steps)
-    void fw_list_cells(const fw_items* items, int32_t* cells, int32_t* repeats, int32_t* seen)
+
+cdef inline Py_ssize_t between(uint64_t* word, Py_ssize_t low, Py_ssize_t high) noexcept nogil:
+    """A uniform number from `low` to `high` - 1, which uses up one digit of a random word."""
+    return low + <Py_ssize_t>fw_digit(word, high - low)
+
+
+@cython.final
+cdef class Items:
+    # `fiberwalk._engines.sampled.moves.items.Layout` describes these, which are constant. Where all
+    # items are listed as one level, `model_level` has the levels that the model gives the cells.
+    cdef Py_ssize_t height, width, listed, background
+    cdef const uint16_t[::1] level, model_level
+    cdef const uint32_t[::1] background_bits
+    cdef const int32_t[::1] choice_start, choices, owner_start, owners, bucket_start
+    cdef const int32_t[::1] counted_col, counted_level, source_start, sources, source_slots
+
+    # The cell of each listed item. Level v has the items from first[v] to first[v + 1] - 1.
+    cdef int32_t[::1] row, col, first
+    # A bucket holds the items of one kind in one column, in no order, from
+    # members[bucket_start[bucket]] on. `place` says where in `members` an item is.
+    cdef int32_t[::1] members, bucket_size, place
+    # The count of each row's counted cell.
+    cdef int64_t[::1] count
+    # The last proposal.
+    cdef Part[::1] parts
+    # Scratch for each level. Then for each subtable and each column, all 0 between steps.
+    cdef int32_t[::1] cursor, excess, visit
+
+    cdef void load(self, fw_rng* rng, const int64_t* packed) noexcept nogil
+
+    cdef inline Py_ssize_t cell_of(self, Py_ssize_t item) noexcept nogil:
+        return self.row[item] * self.width + self.col[item]
+
+    cdef inline Py_ssize_t counted_cell(self, Py_ssize_t row) noexcept nogil:
+        return row * self.width + self.counted_col[row]
+
+    cdef inline Py_ssize_t level_at(self, Py_ssize_t row, Py_ssize_t col) noexcept nogil:
+        return self.level[row * self.width + col]
+
+    cdef inline bint has_level(self, Py_ssize_t cell, Py_ssize_t level) noexcept nogil:
+        """The background has a bit for each cell, which stays in the cache where levels do not."""
+        if level == self.background:
+            return self.background_bits[cell >> 5] >> (cell & 31) & 1
+        return self.level[cell] == level
+
+    cdef inline Py_ssize_t level_of(self, Py_ssize_t item) noexcept nogil:
+        if item >= self.first[self.background]:
+            return self.background
+        return self.level[self.cell_of(item)]
 
 
 @cython.final
 cdef class ItemMoves(Moves):
-    cdef fw_mover mover
-    cdef int32_t* scratch
-    # The owners of the memory that `mover` points to.
-    cdef list arrays
+    cdef object layout
+    cdef Items items
+    # The steps of each kind in a round, the kind that is being taken, and how many of it are done.
+    cdef const int32_t[::1] round
+    cdef Py_ssize_t kind, done
+    # The number of parts in the last proposal.
+    cdef Py_ssize_t size
+    cdef bint is_tilted
+    cdef const double[:, ::1] tilts, aims
 
-    cdef void* hold(self, object array, str dtype) except NULL
-    cdef hold_relays(self, object layout)
-    cdef void load(self, fw_rng* rng, const int64_t* table) noexcept nogil
+    cdef Py_ssize_t next_run(self, int64_t most) noexcept nogil
+    cdef Py_ssize_t propose(self, fw_rng* rng) noexcept nogil
     cdef void commit(self, fw_rng* rng) noexcept nogil

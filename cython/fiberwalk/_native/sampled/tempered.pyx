@@ -14,11 +14,10 @@ lane passes cannot be predicted.
 cimport cython
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, exp, fabs, isnan, log, sqrt
-from libc.stdint cimport INT64_MAX, int32_t, int64_t, uint64_t
+from libc.stdint cimport INT64_MAX, int64_t, uint64_t
 
 from fiberwalk._native.core.common cimport (
     fw_below,
-    fw_digit,
     fw_next,
     fw_rng,
     fw_stopped,

@@ -33,7 +33,7 @@ class Scaling:
     # The null fit on the background is the outer product of these.
     row_factors: Floats
     col_factors: Floats
-    # The other cells as (row, column, level), with their null fits. First come those that are
+    # The other cells as (level, row, column), with their null fits. First come those that are
     # scaled, then those that are alone in their levels, and last those whose null fit is 0.
     others: Ints
     null: Floats
@@ -79,7 +79,7 @@ class Scaling:
             background=background,
             row_factors=row_factors,
             col_factors=col_factors,
-            others=np.column_stack([rows, cols, level])[order],
+            others=np.column_stack([level, rows, cols])[order],
             null=null[order],
             scaled=int((kind == 0).sum()),
             alone=int((kind == 1).sum()),

@@ -1,6 +1,6 @@
 """Lays a core out for the moves that pick items, and says how often to take each kind.
 
-`item_lists.h` explains the kinds of cell, and `item_moves.h` the moves. All choices here depend on
+`items.pxd` explains the kinds of cell, and `item_moves.pxi` the moves. All choices here depend on
 the fiber's fit and never on a table, so any of them is valid.
 """
 
@@ -50,8 +50,8 @@ class Layout:
     # counted ones.
     level: NDArray[np.uint16]
     background: int
-    # A bit for each cell, from the lowest of each byte.
-    in_background: NDArray[np.uint8]
+    # A bit for each cell, from the lowest of each word.
+    background_bits: NDArray[np.uint32]
     # The items in marked and background cells.
     listed: int
     # For each row the columns of its background cells, and then for each those of its marked ones.
@@ -78,6 +78,14 @@ class Layout:
     aims: Floats | None = None
     # With these, all items are listed as the background, and the subtables go by their levels.
     relays: Relays | None = None
+
+    def pack(self, table: Ints) -> Ints:
+        """A flat table as the cell of each listed item, and then the count of each row's counted
+        cell, or 0."""
+        cells = np.flatnonzero(table != 0)
+        cells = cells[self.level.ravel()[cells] <= self.background]
+        in_rows = table.reshape(self.level.shape)[np.arange(len(self.level)), self.counted_col]
+        return np.concatenate([np.repeat(cells, table[cells]), in_rows * (self.counted_col >= 0)])
 
     @property
     def steps(self) -> int:
@@ -152,9 +160,9 @@ def item_layout(fiber: Fiber) -> Layout:
     slots[rows] = 1 + np.rint(weights * (8 * len(rows) / (weights.sum() or 1)))
     by_level = rows[np.argsort(level[rows, cols], kind="stable")]
     return Layout(
-        level=level,
+        level=np.ascontiguousarray(level),
         background=background,
-        in_background=np.packbits(kinds[0], axis=None, bitorder="little"),
+        background_bits=_as_bits(kinds[0]),
         listed=listed,
         choice_start=_starts(np.concatenate([cells.sum(axis=1) for cells in kinds[:2]])),
         choices=np.concatenate([columns[cells] for cells in kinds[:2]]),
@@ -258,6 +266,7 @@ def tilted(layout: Layout, tilts: Floats, fit: Floats) -> Layout:
     aims = np.cumsum(fit * (layout.level == layout.background), axis=1)
     np.divide(aims, aims[:, -1:], out=aims, where=aims[:, -1:] > 0)
     aimed = 0 if layout.round.reversals else 2 * layout.listed
+    tilts, aims = (np.ascontiguousarray(x, float).reshape(aims.shape) for x in (tilts, aims))
     return replace(layout, round=layout.round._replace(aimed_swaps=aimed), tilts=tilts, aims=aims)
 
 
@@ -327,6 +336,11 @@ def _round(levels: _Levels, open_share: float, fixes_each_level: bool) -> Round:
         # Only these change the sum of a level, where the model leaves that free.
         regroups=4 + (listed // 512 if fixes_each_level else 2 * listed),
     )
+
+
+def _as_bits(cells: Mask) -> NDArray[np.uint32]:
+    packed = np.packbits(cells, axis=None, bitorder="little")
+    return np.pad(packed, (0, -len(packed) % 4)).view("<u4").astype(np.uint32)
 
 
 def _starts(sizes: Any) -> Ints:

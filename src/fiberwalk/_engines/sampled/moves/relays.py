@@ -1,4 +1,4 @@
-"""Lays a core out for relays, which `item_relay.h` explains."""
+"""Lays a core out for relays, which `item_relay.pxi` explains."""
 
 from dataclasses import dataclass
 
@@ -33,11 +33,11 @@ class Relays:
     code_start: Ints
     code_shift: int
     # The blind exits of a gap of each level. They lead to level hops if each level's sum is fixed.
-    blind: Ints
+    blind_exits: Ints
     fixes_levels: bool
     # The hops of a relay on average, from the fit or from a trial, and at most.
     length: float
-    longest: int
+    most_hops: int
 
     @classmethod
     def of(cls, fiber: Fiber) -> "Relays":
@@ -70,10 +70,10 @@ class Relays:
             codes=codes[order],
             code_start=np.searchsorted(prefixes, np.arange(2**bits + 1)),
             code_shift=64 - bits,
-            blind=blind,
+            blind_exits=blind,
             fixes_levels=fixes_levels,
             length=length,
-            longest=int(min(_PATIENCE * (length + float(fullness @ cells[order])), _MOST_HOPS)),
+            most_hops=int(min(_PATIENCE * (length + float(fullness @ cells[order])), _MOST_HOPS)),
         )
 
 

@@ -54,9 +54,7 @@ class Packing:
         return cls(layout, expected, fixed, rows, cells, logs, *sums)
 
     def pack(self, table: Ints) -> Ints:
-        cells, counts = self._occupied(table), np.zeros(len(self.layout.level), dtype=np.int64)
-        counts[self.counted_rows] = table[self.counted_cells]
-        return np.concatenate([np.repeat(cells, table[cells]), counts])
+        return self.layout.pack(table)
 
     def unpack(self, packed: Ints) -> Ints:
         listed = self.layout.listed
@@ -77,7 +75,3 @@ class Packing:
         in_listed = sum_of_terms(Term.SURPRISE, counts.astype(np.int64), fits) - float(fits.sum())
         counts, fits = packed[listed:][self.counted_rows], self.expected[self.counted_cells]
         return in_listed + sum_of_terms(Term.SURPRISE, counts, fits)
-
-    def _occupied(self, table: Ints) -> Ints:
-        cells = np.flatnonzero(table != 0)
-        return cells[self.layout.level.ravel()[cells] <= self.layout.background]
