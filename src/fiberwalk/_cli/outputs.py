@@ -12,6 +12,7 @@ import numpy as np
 import fiberwalk as fw
 from fiberwalk._cli import console, inputs, models
 from fiberwalk._cli.wording import UsageError, flag
+from fiberwalk._writing import check_writable, writing
 
 _OUTPUTS = "plot", "output", "expected", "residuals"
 _INPUTS = (
@@ -39,7 +40,7 @@ def check_paths(args: Namespace) -> None:
         if option == "plot":
             _check_plot(path)
         try:
-            _try_writing(path)
+            check_writable(path)
         except OSError as error:
             raise UsageError(f"{flag(option)} cannot write {path}: {error.strerror}.") from None
     if getattr(args, "plot_kind", None) and args.plot is None:
@@ -50,15 +51,6 @@ def _same_file(one: str, other: str) -> bool:
     if os.path.exists(one) and os.path.exists(other):
         return os.path.samefile(one, other)
     return os.path.realpath(one) == os.path.realpath(other)
-
-
-def _try_writing(path: str) -> None:
-    """Leaves no trace. A pipe or device is not tried, since its reader would see the end."""
-    if not os.path.exists(path):
-        open(path, "ab").close()
-        os.remove(os.path.realpath(path))
-    elif os.path.isfile(path) or os.path.isdir(path):
-        open(path, "ab").close()
 
 
 def _check_plot(path: str) -> None:
@@ -84,7 +76,8 @@ def save_plot(result: Any, args: Namespace) -> None:
     with console.progress(), plt.rc_context({"svg.fonttype": "none"}):
         figure = (result.plot(kind) if kind else result.plot()).figure
         try:
-            figure.savefig(args.plot, dpi=150)
+            with writing(args.plot) as file:
+                figure.savefig(file, format=os.path.splitext(args.plot)[1][1:].lower(), dpi=150)
         finally:
             plt.close(figure)
 
@@ -117,7 +110,7 @@ def write_csv(lines: Iterable[list[Any]], path: str | None) -> None:
     """To standard output if there is no path. Quotes keep a label in one cell in any locale."""
     style: dict[str, Any] = {"quoting": csv.QUOTE_NONNUMERIC, "lineterminator": "\n"}
     if path is not None:
-        with open(path, "w", encoding="utf-8", newline="") as file:
+        with writing(path, "utf-8") as file:
             csv.writer(file, **style).writerows(lines)
     else:
         csv.writer(_Shown(), **style).writerows(lines)

@@ -9,6 +9,7 @@ import numpy as np
 from fiberwalk._limits import MAX_RETURNED, check_returned
 from fiberwalk._model.basis.moves import Part
 from fiberwalk._types import Ints
+from fiberwalk._writing import writing
 from fiberwalk.messages import Message, Option, Phrase
 
 # Counts from here on are shown with a few digits and an exponent.
@@ -128,7 +129,7 @@ class MarkovBasis:
         TypeError
             If `path` is not a file name.
         OSError
-            If the file cannot be written.
+            If the file cannot be written. An older file of that name is then left as it was.
 
         Examples
         --------
@@ -144,7 +145,7 @@ class MarkovBasis:
         if not isinstance(path, str | os.PathLike):
             raise TypeError(Message(Option("path"), f" must be a file name, not {path!r}."))
         cells = self._check_listable()
-        with open(path, "w", encoding="ascii", newline="\n") as file:
+        with writing(path, "ascii") as file:
             file.write(f"{self.size} {cells}\n")
             for entries in self._entries():
                 words = ["0"] * cells
