@@ -1,6 +1,7 @@
 """Strata: how they are read, their common effect, and their tests of fit."""
 
 from functools import reduce
+from itertools import permutations, product
 from operator import add
 
 import numpy as np
@@ -17,6 +18,54 @@ SMALL = np.random.default_rng(5).poisson(1.1, (3, 3, 3)) + np.eye(3, dtype=int)
 
 def frame(counts, rows, cols="xy"):
     return pd.DataFrame(counts, list(rows), list(cols))
+
+
+ORDERS = [0, 1], [1, 0]
+ODDS = pd.DataFrame([[9, 1], [2, 8]])
+
+
+@pytest.mark.parametrize("turns", list(product(product(ORDERS, ORDERS), repeat=2)))
+def test_default_indexes_align_as_text_labels_do(turns):
+    texts = frame(ODDS.to_numpy(), "ab")
+    found, wanted = (fw.Strata([t.iloc[rows, cols] for rows, cols in turns]) for t in (ODDS, texts))
+    np.testing.assert_array_equal(found.counts, wanted.counts)
+    np.testing.assert_array_equal(found.counts, [ODDS.iloc[turns[0]]] * 2)
+
+
+def test_a_reversed_frame_does_not_turn_the_first_stratum_over():
+    result = fw.effect_test(fw.Strata([ODDS, ODDS.iloc[::-1]]))
+    assert result.estimate == pytest.approx(3.307868, abs=1e-6)
+
+
+def test_default_names_of_polars_and_coordinates_of_xarray():
+    import polars as pl
+    import xarray as xr
+
+    plain = pl.DataFrame(ODDS.to_numpy(), orient="row")
+    turned = plain.select(plain.columns[::-1])
+    np.testing.assert_array_equal(fw.Strata([plain, turned]).counts, [ODDS] * 2)
+    np.testing.assert_array_equal(fw.Strata([turned, plain]).counts, [turned.to_numpy()] * 2)
+    np.testing.assert_array_equal(fw.Strata([ODDS, xr.DataArray(ODDS)[::-1]]).counts, [ODDS] * 2)
+
+
+def test_a_default_index_that_shares_some_numbers_goes_by_position_and_says_so():
+    with pytest.warns(fw.TableNotice, match=r"default row numbers.*by position"):
+        strata = fw.Strata([ODDS, frame(ODDS.to_numpy(), [2, 0])])
+    np.testing.assert_array_equal(strata.counts, [ODDS] * 2)
+
+
+def test_a_default_index_is_not_false_and_true():
+    strata = fw.Strata([ODDS, frame(ODDS.to_numpy(), [True, False])])
+    np.testing.assert_array_equal(strata.counts, [ODDS] * 2)
+
+
+@pytest.mark.parametrize("bare", [ODDS, ODDS.to_numpy()])
+def test_a_stratum_without_labels_cannot_follow_two_orders(bare):
+    texts = frame(ODDS.to_numpy(), "ab")
+    np.testing.assert_array_equal(fw.Strata([bare, texts, texts]).counts, [ODDS] * 3)
+    for tables in permutations([bare, texts, texts.iloc[::-1]]):
+        with pytest.raises(ValueError, match="has no row labels, and the others do not agree"):
+            fw.Strata(tables)
 
 
 def test_labelled_strata_are_aligned():

@@ -12,6 +12,7 @@ from fiberwalk._types import Labels
 
 # The types of a polars column that can only be labels.
 _POLARS_LABELS = {"String", "Categorical", "Enum", "Date", "Datetime", "Time"}
+_POLARS_DEFAULT = re.compile(r"column_(\d+)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +67,15 @@ def side(index: Any) -> Labels | range:
     return labels
 
 
+def column_numbers(value: Any) -> Side:
+    """The order of a polars frame's default column names, as pandas would number it."""
+    if not is_polars_frame(value):
+        return None
+    names = value.columns[len(_unpack_polars(value, "counts").label_columns) :]
+    numbers = [int(match[1]) for match in map(_POLARS_DEFAULT.fullmatch, names) if match]
+    return side(np.argsort(np.argsort(numbers)))
+
+
 def series_index(value: Any) -> Side:
     """The labels of a pandas Series or a one-way xarray array. None for anything else."""
     if getattr(value, "ndim", None) != 1:
@@ -110,7 +120,7 @@ def _unpack_polars(frame: Any, holds: str) -> Labelled:
     keys = [column.to_list() for column in columns[:count]]
     rows = None if not keys else tuple(keys[0] if count == 1 else zip(*keys, strict=True))
     names = tuple(frame.columns[count:])
-    unnamed = all(re.fullmatch(r"column_\d+", name) for name in names)
+    unnamed = all(map(_POLARS_DEFAULT.fullmatch, names))
     values = frame.drop(frame.columns[:count]).to_numpy()
     return Labelled(
         values, rows, None if unnamed else names, tuple(frame.columns[:count]), has_index=False

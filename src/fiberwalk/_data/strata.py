@@ -8,7 +8,7 @@ import numpy as np
 
 from fiberwalk._arguments import is_iterable
 from fiberwalk._data.counts import check_total, plain_counts
-from fiberwalk._data.frames import Labelled, coordinate, is_data_array
+from fiberwalk._data.frames import Labelled, column_numbers, coordinate, is_data_array
 from fiberwalk._data.labels import ABSENT, LINES, Axes, Side, as_label, positions
 from fiberwalk._data.notices import announce
 from fiberwalk._data.table import (
@@ -39,6 +39,7 @@ class Strata:
     ----------
     tables : sequence or mapping of tables, or an array of shape (K, R, C)
         Labelled tables are aligned by label, and a row or column that one lacks is empty there.
+        The first that has all the labels gives their order. One without labels goes by position.
         A mapping's keys name the strata.
     row_labels, col_labels, notices : sequence, optional
         As for `Table`.
@@ -117,17 +118,17 @@ class Strata:
         counts = _plain_stack(items)
         if counts is None:
             checked = [_stratum(item, names[k] if names else k + 1) for k, item in enumerate(items)]
-            self._align(checked, names)
+            self._align(checked, items, names)
         else:
             self._set(counts, names, Axes((counts.shape[1], counts.shape[2])), None, ())
         announce(self.notices)
 
-    def _align(self, tables: list[Table | None], names: Labels | None) -> None:
+    def _align(self, tables: list[Table | None], items: Any, names: Labels | None) -> None:
         present = {k: table for k, table in enumerate(tables) if table is not None}
         if not present:
             raise ValueError(Message(TABLES, " has no stratum with rows and columns."))
         called = {k: names[k] if names else k + 1 for k in present}
-        rows, cols = (_Lines(present, called, axis) for axis in (0, 1))
+        rows, cols = (_Lines(present, items, called, axis) for axis in (0, 1))
         check_cells("tables", len(tables), rows.size, cols.size)
         counts = np.zeros((len(tables), rows.size, cols.size), dtype=np.int64)
         zeros = np.zeros(counts.shape, dtype=bool)
@@ -235,35 +236,61 @@ def _stratum(item: Any, name: Hashable, zeros: Mask | None = None) -> Table | No
         raise type(error)(Message(f"In stratum {quoted(name)}: ", Message.of(error))) from None
 
 
+def _labels_to_go_by(sides: dict[int, Side]) -> dict[int, Labels]:
+    """For the strata that have labels, in order.
+
+    The numbers 0, 1, 2 of a default index are labels if another stratum has them in some order.
+    """
+    labelled = {side for side in sides.values() if isinstance(side, tuple)}
+    numbers = [side for side in labelled if not any(isinstance(label, bool) for label in side)]
+    labelled_too = {
+        side
+        for side in set(sides.values())
+        if isinstance(side, range)
+        and any(positions("tables", side, n) is not None for n in numbers)
+    }
+    return {k: tuple(s) for k, s in sides.items() if s and (s in labelled or s in labelled_too)}
+
+
 class _Lines:
     """The rows, or the columns, of all the strata, and where each stratum's own are among them."""
 
-    def __init__(self, tables: dict[int, Table], names: dict[int, Hashable], axis: int) -> None:
-        fullest = max(
-            tables, key=lambda k: (bool(tables[k]._axes.labels(axis)), tables[k].shape[axis])
-        )
-        self.side: Side = tables[fullest]._axes.side(axis)
-        self.size = tables[fullest].shape[axis]
-        self.places: dict[int, Ints] = {}
+    def __init__(
+        self, tables: dict[int, Table], items: Any, names: dict[int, Hashable], axis: int
+    ) -> None:
+        sides = {k: table._axes.side(axis) for k, table in tables.items()}
+        if axis:
+            sides = {k: side or column_numbers(items[k]) for k, side in sides.items()}
+        labels, line = _labels_to_go_by(sides), LINES[axis]
+        fullest = max(labels or tables, key=lambda k: tables[k].shape[axis])
+        self.side: Side = labels.get(fullest, sides[fullest])
+        self.size = first_size = tables[fullest].shape[axis]
+        known = {self.side: np.arange(first_size)}
+        for own in dict.fromkeys(labels.values()):
+            if own not in known:
+                known[own] = self._by_label(own)
+        self.places = {k: known[own] for k, own in labels.items()}
         self.notices: list[str] = []
-        line, first_size, known = LINES[axis], self.size, dict[Side, Ints]()
-        for k, table in tables.items():
-            own, size = table._axes.side(axis), table.shape[axis]
-            if own is not None and own in known:
-                self.places[k] = known[own]
-                continue
-            places = self._by_label(own) if own != self.side else np.arange(size)
-            if places is None or (own is None and size != self.size):
-                if size != first_size:
-                    problem = f" has {size} {line}s, and stratum {quoted(names[fullest])} has"
-                    raise ValueError(
-                        Message(
-                            f"Stratum {quoted(names[k])}{problem} {first_size}.",
-                            remedy=f"Give every stratum the same {line}s, or label them.",
-                        )
-                    )
-                places = np.arange(size)
-            self.places[k] = known[own] = places
+
+        orders = {tuple(places) for places in known.values() if len(places) == first_size}
+        for k in sorted(tables.keys() - labels.keys()):
+            called, size = f"Stratum {quoted(names[k])}", tables[k].shape[axis]
+            if size != first_size:
+                problem = f" has {size} {line}s, and stratum {quoted(names[fullest])} has"
+                remedy = f"Give every stratum the same {line}s, or label them."
+                raise ValueError(Message(f"{called}{problem} {first_size}.", remedy=remedy))
+            if len(orders) > 1:
+                problem = f" has no {line} labels, and the others do not agree on their order."
+                raise ValueError(Message(called, problem, remedy="Label every stratum, or none."))
+            self.places[k] = np.arange(size)
+        numbered = [k for k in tables if k not in labels and sides[k]]
+        if labels and numbered:
+            given = labels[fullest]
+            if any(type(n) is int and 0 <= n < first_size and n != k for k, n in enumerate(given)):
+                self.notices.append(
+                    f"Stratum {quoted(names[numbered[0]])} has default {line} numbers, which were "
+                    f"matched by position, and not by number, with {named(line, given, most=12)}."
+                )
         if self.size > first_size:
             assert self.side is not None
             self._sort_if_all_are()
@@ -272,14 +299,11 @@ class _Lines:
                 f"{named(line, self.side, most=12)}, in that order."
             )
 
-    def _by_label(self, own: Side) -> Ints | None:
-        """Takes in the labels that are new. None if either side has no labels to go by."""
-        if own is None or self.side is None:
-            return None
-        places = positions("tables", tuple(own), tuple(self.side))
+    def _by_label(self, own: Labels) -> Ints:
+        """Takes in the labels that are new."""
+        assert self.side is not None
+        places = positions("tables", own, self.side)
         if places is None:
-            if isinstance(own, range) or isinstance(self.side, range):
-                return None
             places = np.full(len(own), ABSENT)
         new = np.flatnonzero(places == ABSENT)
         if len(new):
