@@ -127,6 +127,7 @@ new_effect <- function(result, names, counts, model) {
     ratio_interval = interval(result$ratio_interval),
     pvalue_bound = if (is.null(result$pvalue_bound)) NA_real_ else result$pvalue_bound,
     pvalue_curve = data.frame(effect = result$curve[, 1], p.value = result$curve[, 2]),
+    odds_of = result$odds_of,
     observed = counts,
     scores = array(result$scores, dim(counts)[1:2], dimnames(counts)[1:2]),
     algorithm = result$method,
@@ -154,6 +155,7 @@ print.fiberwalk_effect <- function(x, digits = getOption("digits"), ...) {
     paste("alternative hypothesis: true", names(x$estimate), "is", relation[[x$alternative]], "0"),
     span(names(x$estimate), x$estimate, x$conf.int),
     span(x$ratio_name, x$ratio, x$ratio_interval),
+    sprintf("odds of: %s", x[["odds_of"]]),
     if (x$algorithm == "numerical") "numerical: a sum whose error is estimated, and not bounded",
     if (!x$n_samples && x$algorithm != "numerical") "exact, with no sampling",
     if (x$n_samples) {

@@ -51,6 +51,9 @@ An \code{"htest"} of class \code{"fiberwalk_effect"}.
 \item{estimate, conf.int}{the conditional maximum likelihood estimate and the exact central interval,
   \emph{on the log scale}. They are infinite where the statistic is at an end of its range.}
 \item{ratio, ratio_interval}{their exponentials, which are what \code{fisher.test} reports.}
+\item{odds_of}{in words, whose odds an odds ratio gives. For a trend they are those of the higher
+  score, which by default is the \emph{second} of two columns. \code{NULL} for other effects, and
+  for a 2 by 2 table with no dimnames.}
 \item{pvalue_bound}{if it is not \code{NA}, only this upper bound on the p-value is known.}
 \item{stderr, estimate_stderr, interval_stderr}{Monte Carlo errors, and 0 if nothing was sampled.}
 \item{pvalue_curve}{the p-value of each effect as a hypothesis, which \code{plot} draws.}

@@ -112,3 +112,32 @@ def test_an_effect_is_a_model_a_file_or_a_name(run):
 )
 def test_refusals(run, line, status, message):
     assert message in run(line, status)
+
+
+def test_a_trend_says_whose_odds_it_gives(run, capsys):
+    write("cases.csv", [["none", 2, 38], ["some", 6, 34], ["much", 14, 26]], "dose,ill,well")
+    doses = 'for each unit of row score from "none" toward "much"'
+    for flags, ratio, odds in [
+        ([], "0.32", '"well" to "ill"'),
+        (["--col-scores", "1,0"], "3.1", '"ill" to "well"'),
+    ]:
+        assert main(["trend", "cases.csv", *flags]) == 0
+        report = capsys.readouterr().out
+        assert f"odds ratio  {ratio}" in report
+        assert f"odds of     {odds}, {doses}\n" in report
+
+
+@pytest.mark.parametrize(
+    ("shape", "rows", "cols", "odds"),
+    [
+        ((2, 2), None, None, "column 2 to column 1, in row 2 over row 1"),
+        ((2, 2), [1, 0], None, "column 2 to column 1, in row 1 over row 2"),
+        ((2, 3), None, None, "row 2 to row 1, for each unit of column score from column 1 toward"),
+        ((3, 2), [5, 2, 0], None, "1, for each unit of row score from row 3 toward row 1"),
+        ((3, 2), None, [10, 0], "column 1 to column 2 (per unit of the 10 between their scores)"),
+        ((3, 3), None, [3, 2, 1], "a column to one scored 1 less (toward column 3), for each"),
+    ],
+)
+def test_whose_odds_without_labels(shape, rows, cols, odds):
+    table = np.array([[6, 2, 1], [2, 5, 3], [1, 2, 4]])[: shape[0], : shape[1]]
+    assert odds in repr(fw.trend_test(table, rows, cols))

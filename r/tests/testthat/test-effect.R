@@ -70,3 +70,12 @@ test_that("a trend along text that table() has sorted gives a notice", {
   by_name <- trend_test(table(dose, ill), c(low = 1, mid = 2, high = 3))
   expect_equal(by_name$estimate, ordered$estimate)
 })
+
+test_that("the report says whose odds it gives", {
+  x <- cbind(ill = c(none = 2, some = 6, much = 14), well = c(38, 34, 26))
+  expect_output(print(trend_test(x)), 'odds of: "well" to "ill", for each unit of row score')
+  expect_output(print(trend_test(x, col_scores = 1:0)), 'odds of: "ill" to "well"')
+  expect_match(trend_test(t(unname(x)))$odds_of, "^row 2 to row 1, for each unit of column score")
+  expect_identical(effect_test(x[1:2, ])$odds_of, '"ill" to "well", in "none" over "some"')
+  expect_null(effect_test(small, row(small) == col(small))$odds_of)
+})

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fiberwalk._data.labels import LINES
 from fiberwalk._data.strata import Strata
 from fiberwalk._data.table import Table, is_frame
 from fiberwalk._data.wording import quoted
@@ -92,12 +93,32 @@ def rounded_up(bound: float) -> str:
     return f"{ceil(bound / unit) * unit:.2g}"
 
 
-def odds_lines(table: Table | Strata) -> list[tuple[str, str]]:
-    """Which way round the odds ratio of a 2 × 2 table is, if its labels can say."""
-    if table.row_labels is None or table.col_labels is None:
-        return []
-    top, bottom, left, right = map(quoted, table.row_labels + table.col_labels)
-    return [("odds of", f"{left} to {right}, in {top} over {bottom}")]
+def odds_lines(
+    table: Table | Strata, scores: tuple[Floats, Floats] | None = None
+) -> list[tuple[str, str]]:
+    """Whose odds an odds ratio gives: a trend's with these row and column scores, or a 2 × 2's."""
+    if scores is None:
+        if table.row_labels is None and table.col_labels is None:
+            return []
+        scores = np.array([1.0, 0]), np.array([1.0, 0])
+    # The odds are those of the columns, unless only the rows are two.
+    outcome = int(table.shape[0] != 2 or table.shape[1] == 2)
+    parts = []
+    for axis in outcome, 1 - outcome:
+        line, labels, own = LINES[axis], table._axes.labels(axis), scores[axis]
+        ends = int(own.argmax()), int(own.argmin())
+        high, low = (quoted(labels[k]) if labels else f"{line} {k + 1}" for k in ends)
+        if len(own) == 2 and abs(np.ptp(own) - 1) < 1e-9:
+            parts.append(f"{high} to {low}" if axis == outcome else f"in {high} over {low}")
+        elif axis != outcome:
+            parts.append(f"for each unit of {line} score from {low} toward {high}")
+        elif len(own) == 2:
+            parts.append(
+                f"{high} to {low} (per unit of the {np.ptp(own):.6g} between their scores)"
+            )
+        else:
+            parts.append(f"a {line} to one scored 1 less (toward {low})")
+    return [("odds of", ", ".join(parts))]
 
 
 def describe(table: Table | Strata) -> str:

@@ -1,5 +1,6 @@
 """The entry points of R/effect.R."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -41,4 +42,6 @@ def _scores(given: Any) -> Any:
 def _fields(result: fw.EffectResult) -> Fields:
     fields = {name: getattr(result, name) for name in _FIELDS.split()}
     pairs = {name: np.array(getattr(result, name)) for name in _PAIRS}
+    odds = re.search(r"^  odds of +(.*)", repr(result), re.MULTILINE)
+    fields["odds_of"] = odds and odds[1]
     return fields | pairs | {"curve": np.column_stack(result.pvalue_curve())}

@@ -272,6 +272,7 @@ def _run(
         table=table,
         model=model,
         _unit=units.size,
+        _line_scores=term.lines,
     )
     for message in result.warnings:
         warnings.warn(message, MixingWarning, stacklevel=3)

@@ -89,6 +89,8 @@ class EffectResult:
     # The law of the statistic less its observed value, in units of `_unit`.
     _law: Law = field(repr=False)
     _unit: float = field(repr=False)
+    # For a trend, the scores of the rows and of the columns.
+    _line_scores: tuple[Floats, Floats] | None = field(default=None, repr=False)
 
     @property
     def ratio(self) -> float:
@@ -200,8 +202,8 @@ class EffectResult:
                 ("estimate", span(self.estimate, self.interval, size)),
                 (self.ratio_name, span(self.ratio, self.ratio_interval, 1.0)),
             ]
-            if self.effect_name == "log odds ratio" and self.ratio_name == "odds ratio":
-                lines += plain.odds_lines(self.table)
+            if self.ratio_name == "odds ratio":
+                lines += plain.odds_lines(self.table, self._line_scores)
         sides = sides or f"one-sided, {self.alternative}"
         lines.append(("p-value", self._pvalue_text(sides)))
         return lines + self._method_lines() + [("warning", text) for text in self.warnings]
