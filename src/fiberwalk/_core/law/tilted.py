@@ -46,10 +46,7 @@ class Scored:
 
     @cached_property
     def free(self) -> Mask:
-        """The cells that can change. One in a class of several can, while its core cell cannot."""
-        fiber = self.fiber
-        class_sizes = np.outer(np.diff(fiber.row_start), np.diff(fiber.col_start))
-        return fiber.design.expand(fiber.fit.free | (class_sizes > 1)) & (fiber.expected > 0)
+        return self.fiber.free
 
     @cached_property
     def constraints(self) -> Constraints:
