@@ -18,6 +18,9 @@ cell_tests <- function(x, y = NULL, model = independence(), structural_zeros = N
     run_options(method, workers, seed, progress)
   ))
   by_cell <- c("residuals", "pvalues", "adjusted_pvalues", "stderr", "adjusted_stderr")
+  kinds <- lapply(result[c("pvalue_kinds", "adjusted_pvalue_kinds")], function(kinds) {
+    labelled(as.character(unlist(kinds$words))[c(kinds$places)], counts)
+  })
   structure(
     c(
       list(observed = counts, expected = labelled(result$expected_freq, counts)),
@@ -25,31 +28,58 @@ cell_tests <- function(x, y = NULL, model = independence(), structural_zeros = N
       result[c("pvalue_bound", "n_samples", "ess")],
       list(
         algorithm = result$method, warnings = as.character(unlist(result$warnings)), model = model
-      )
+      ),
+      lapply(result[c("log10_pvalues", "log10_adjusted_pvalues")], labelled, counts),
+      kinds
     ),
     class = "fiberwalk_cells"
   )
 }
 
-# A p-value that is too small to resolve is NA here, so that it cannot pass for a number.
-as.data.frame.fiberwalk_cells <- function(x, row.names = NULL, optional = FALSE, ...) {
-  resolved <- function(p) {
-    floor <- if (x$n_samples) 1.5 / (x$n_samples + 1) else x$pvalue_bound
-    replace(c(p), which(p <= floor), NA)
+# The cells' own p-values, or with the prefix "adjusted_" the others. A p-value of which only a bound
+# is known is NA here, so that it cannot pass for a number.
+cell_pvalues <- function(x, prefix = "") {
+  field <- function(start, name) c(x[[paste0(start, prefix, name)]])
+  p <- field("", "pvalues")
+  kind <- field("", "pvalue_kinds")
+  logs <- field("log10_", "pvalues")
+  if (is.null(kind)) { # A result that release 0.2.0 saved.
+    kind <- ifelse(p <= 1.5 / (x$n_samples + 1), "unresolved", "sampled")
+    if (!x$n_samples) kind[!is.na(p)] <- "exact"
+    logs <- ifelse(p > 1e-300, log10(p), NA_real_)
   }
+  bound <- rep(NA_real_, length(p))
+  bound[which(kind == "unresolved")] <- x$pvalue_bound
+  proved <- which(kind == "proved bound" | p <= 1e-300)
+  bound[proved] <- p[proved]
+  list(value = replace(p, !is.na(bound), NA), bound = bound, log10 = logs, kind = kind)
+}
+
+as.data.frame.fiberwalk_cells <- function(x, row.names = NULL, optional = FALSE, ...) {
+  own <- cell_pvalues(x)
+  adjusted <- cell_pvalues(x, "adjusted_")
   name <- function(side, places) {
     labels <- dimnames(x$observed)[[side]]
     if (is.null(labels)) c(places) else labels[places]
   }
-  cells <- data.frame(
+  data.frame(
     row = name(1, row(x$observed)), column = name(2, col(x$observed)),
     observed = c(x$observed), expected = c(x$expected), residual = c(x$residuals),
-    p.value = resolved(x$pvalues), adjusted.p.value = resolved(x$adjusted_pvalues),
+    p.value = own$value, adjusted.p.value = adjusted$value,
+    p.value.bound = own$bound, adjusted.p.value.bound = adjusted$bound,
+    log10.p.value = own$log10, log10.adjusted.p.value = adjusted$log10,
+    p.value.kind = own$kind, adjusted.p.value.kind = adjusted$kind,
     row.names = row.names
   )
-  unresolved <- is.na(cells$p.value) & !is.na(cells$residual)
-  cells$p.value.bound <- ifelse(unresolved, x$pvalue_bound, NA_real_)
-  cells
+}
+
+cell_pvalue_text <- function(value, bound, kind, digits) {
+  if (is.na(bound)) {
+    return(format(value, digits = if (kind == "exact") digits else 2))
+  }
+  unit <- 10^(floor(log10(bound)) - 1)
+  text <- paste("<", format(ceiling(round(bound / unit, 9)) * unit, digits = 2))
+  if (kind == "proved bound") paste(text, "(proved)") else text
 }
 
 print.fiberwalk_cells <- function(x, digits = 3, alpha = 0.05, ...) {
@@ -61,14 +91,14 @@ print.fiberwalk_cells <- function(x, digits = 3, alpha = 0.05, ...) {
   cat(x$algorithm, if (x$n_samples) c(", ", drawn, " tables"), "\n\n", sep = "")
   cat(found, " of ", tested, " cells have an adjusted p-value of at most ", alpha, "\n", sep = "")
   # Those that stand out, or else the one that comes nearest.
-  cells <- cells[order(-abs(cells$residual))[seq_len(min(max(found, 1), tested))], 1:7]
-  unit <- 10^(floor(log10(x$pvalue_bound)) - 1)
-  bound <- paste("<", format(ceiling(round(x$pvalue_bound / unit, 9)) * unit, digits = 2))
-  for (name in c("p.value", "adjusted.p.value")) {
-    shown <- vapply(cells[[name]], format, "", digits = if (x$n_samples) 2 else digits)
-    cells[[name]] <- replace(shown, is.na(cells[[name]]), bound)
+  cells <- cells[order(-abs(cells$residual))[seq_len(min(max(found, 1), tested))], ]
+  if (tested) {
+    for (name in c("p.value", "adjusted.p.value")) {
+      parts <- cells[paste0(name, c("", ".bound", ".kind"))]
+      cells[[name]] <- mapply(cell_pvalue_text, parts[[1]], parts[[2]], parts[[3]], digits)
+    }
+    print(cells[1:7], digits = digits, row.names = FALSE)
   }
-  if (tested) print(cells, digits = digits, row.names = FALSE)
   for (text in x$warnings) cat(strwrap(paste("Warning:", text)), sep = "\n")
   invisible(x)
 }

@@ -7,7 +7,8 @@
 \description{
 Finds the cells that do not fit a model. A cell's p-value is the chance, given the model's sums, that
 its adjusted residual is as far from 0 as it is. Its adjusted p-value is the chance that any cell's
-is, which corrects for looking at all of them.
+is, which corrects for looking at all of them. Under independence a cell's own p-value is exact, at
+any size. A p-value that is too small for the sample is given as a proved bound, where there is one.
 }
 \usage{
 cell_tests(x, y = NULL, model = independence(), structural_zeros = NULL,
@@ -34,11 +35,15 @@ A list of class \code{"fiberwalk_cells"}. Its matrices have the table's shape an
   \code{\link{chisq.test}}.}
 \item{pvalues, adjusted_pvalues}{if sampled, (k + 1) / (n_samples + 1) for k tables as extreme.}
 \item{stderr, adjusted_stderr}{their Monte Carlo errors, and 0 if they are exact.}
-\item{pvalue_bound}{what to report for a p-value that is too small to resolve.}
+\item{log10_pvalues, log10_adjusted_pvalues}{their logs, which go on where they stop at 1e-300.}
+\item{pvalue_kinds, adjusted_pvalue_kinds}{what each p-value is: \code{"exact"}, \code{"sampled"}, a
+  \code{"proved bound"}, or \code{"unresolved"} if no sampled table was as extreme.}
+\item{pvalue_bound}{what to report for an unresolved p-value: its 95\% upper bound.}
 \item{algorithm, n_samples, ess, warnings, model}{as for \code{\link{conditional_test}}.}
 
-\code{as.data.frame} gives a line for each cell. There a p-value that is too small to resolve is
-\code{NA}, and \code{p.value.bound} has its bound.
+\code{as.data.frame} gives a line for each cell. There a p-value of which only a bound is known is
+\code{NA}, and \code{p.value.bound} or \code{adjusted.p.value.bound} has the bound. The logs and the
+kinds follow.
 }
 \examples{
 cells <- cell_tests(school_clothing(), change_point(c(3, 1), c(5, 2)), seed = 1)

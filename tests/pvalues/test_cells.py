@@ -3,6 +3,7 @@
 import json
 import shutil
 import subprocess
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache
 
@@ -68,6 +69,81 @@ def test_sampled_cell_tests_are_within_their_errors(method):
     assert (np.abs(cells.pvalues - own) < 4.5 * cells.stderr).all()
     assert (np.abs(cells.adjusted_pvalues - adjusted) < 4.5 * cells.adjusted_stderr).all()
     assert cells.stderr.max() < 0.015
+
+
+def sampled_briefly(table, model, zeros=None):
+    with warnings.catch_warnings(action="ignore", category=fw.MixingWarning):
+        options = {"method": "collapsed", "n_samples": 40, "workers": 1, "rng": 1}
+        return fw.cell_tests(table, model, structural_zeros=zeros, **options)
+
+
+def assert_kinds_are_true(cells, own, adjusted):
+    """Given the logs of the true p-values."""
+    for logs, kinds, errors, truth in (
+        (cells.log10_pvalues, cells.pvalue_kinds, cells.stderr, own),
+        (
+            cells.log10_adjusted_pvalues,
+            cells.adjusted_pvalue_kinds,
+            cells.adjusted_stderr,
+            adjusted,
+        ),
+    ):
+        exact, proved = kinds == "exact", kinds == "proved bound"
+        np.testing.assert_allclose(logs[exact], truth[exact], rtol=1e-10, atol=1e-10)
+        assert (logs[proved] >= truth[proved] - 1e-12).all()
+        assert ((errors == 0) == exact).all()
+
+
+@pytest.mark.parametrize("seed", quick_for(range(300, 420), range(300, 312)))
+def test_exact_pvalues_and_bounds_beside_a_sample(seed):
+    table, model, zeros = oracle.random_problem(seed)
+    _, own, adjusted = by_enumeration(table, model, zeros)
+    assert_kinds_are_true(sampled_briefly(table, model, zeros), np.log10(own), np.log10(adjusted))
+
+
+@pytest.mark.parametrize(
+    ("table", "model", "kinds"),
+    [
+        ([[2000, 1, 5], [1, 2000, 7]], fw.Independence(), {"exact"}),
+        ([[30, 1, 0], [2, 9, 1], [0, 1, 8]], fw.Independence(), {"exact"}),
+        ([[40, 2, 1], [1, 30, 2], [9, 1, 12]], fw.ChangePoint([(2, 1)]), {"exact", "proved bound"}),
+        ([[5, 900, 30], [40, 7, 800], [700, 50, 0]], fw.QuasiSymmetry(), {"proved bound"}),
+        (
+            [[0, 90, 1, 2], [1, 0, 80, 1], [70, 1, 0, 2]],
+            fw.Subtables(np.eye(3, 4)),
+            {"proved bound"},
+        ),
+    ],
+)
+def test_far_cells_have_exact_pvalues_or_proved_bounds(table, model, kinds):
+    exact, cells = fw.cell_tests(table, model, method="exact"), sampled_briefly(table, model)
+    assert_kinds_are_true(cells, exact.log10_pvalues, exact.log10_adjusted_pvalues)
+    assert kinds <= set(cells.pvalue_kinds.ravel())
+    assert "proved bound" in cells.adjusted_pvalue_kinds
+    assert "(proved)" in str(cells)
+
+
+def test_the_adjusted_bound_allows_for_cells_with_other_laws():
+    """A cell with a small fit reaches a large residual far more easily than the others."""
+    table = [[60, 10, 1], [10, 60, 1], [1, 1, 0]]
+    cells, exact = sampled_briefly(table, fw.Independence()), fw.cell_tests(table, method="exact")
+    truth = exact.adjusted_pvalues[0, 0]
+    assert 1000 * cells.pvalues[0, 0] < truth <= cells.adjusted_pvalues[0, 0] < 1.1 * truth
+
+
+def test_a_cell_of_a_huge_table_has_its_exact_pvalue():
+    table = np.array([[10**9 + 300_000, 10**9, 10**9], [10**9, 10**9, 10**9]])
+    cells = fw.cell_tests(table, n_samples=99, rng=1)
+    # At these counts the law is normal to about four digits.
+    assert cells.pvalues == pytest.approx(2 * stats.norm.sf(abs(cells.residuals)), rel=1e-3)
+
+
+def test_a_pvalue_below_the_smallest_float_is_printed():
+    cells = fw.cell_tests([[2000, 1], [1, 2000]])
+    truth = mpmath.log10(2 * (1 + 2001**2) / mpmath.binomial(4002, 2001))
+    assert cells.log10_pvalues == pytest.approx(np.full((2, 2), float(truth)), abs=1e-9)
+    assert (cells.pvalues == 1e-300).all()
+    assert f"p = {mpmath.nstr(10**truth, 3)}," in str(cells)
 
 
 def test_a_tiny_exact_pvalue_is_the_hypergeometric_tail():

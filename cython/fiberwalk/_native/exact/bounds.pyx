@@ -14,11 +14,12 @@ def poisson_log_chances(const double[::1] counts, const double[::1] means, doubl
             out[k] = -surprise_term(counts[k], means[k]) if means[k] > 0 else 0
 
 
-def hypergeometric_log_tails(const double[:, ::1] laws, double[::1] out):
+def hypergeometric_log_tails(const double[:, ::1] laws, double most_terms, double[::1] out):
     """log P(X <= below or X >= above), for the first cell X of a 2×2 table with given margins.
 
     A row of `laws` is the total, the first row's sum, the first column's, `below` and `above`.
-    Those two lie on either side of the mean, and no margin is empty.
+    Those two lie on either side of the mean, and no margin is empty. A tail that needs more than
+    `most_terms` is rounded up.
     """
     cdef Py_ssize_t k
     cdef double total, row, col, lower, upper
@@ -29,14 +30,16 @@ def hypergeometric_log_tails(const double[:, ::1] laws, double[::1] out):
                 out[k] = 0
                 continue
             # The lower tail is the upper tail of the other cell of the row.
-            lower = upper_tail(total, row, total - col, row - laws[k, 3])
-            upper = upper_tail(total, row, col, laws[k, 4])
+            lower = upper_tail(total, row, total - col, row - laws[k, 3], most_terms)
+            upper = upper_tail(total, row, col, laws[k, 4], most_terms)
             out[k] = max(lower, upper)
             if out[k] > -INFINITY:
                 out[k] = min(out[k] + log1p(exp(-fabs(lower - upper))), 0)
 
 
-cdef double upper_tail(double n, double row, double col, double count) noexcept nogil:
+cdef double upper_tail(
+    double n, double row, double col, double count, double most_terms
+) noexcept nogil:
     if count > min(row, col):
         return -INFINITY
     cdef double a = count, b = row - count, c = col - count, d = n - row - c
@@ -51,8 +54,8 @@ cdef double upper_tail(double n, double row, double col, double count) noexcept 
         term *= ratio
         total += term
         # The ratios fall, so what is left is less than a geometric series.
-        if term * ratio <= 1e-16 * (1 - ratio) * total:
-            return first + log(total)
+        if term * ratio <= 1e-14 * (1 - ratio) * total or (a - count >= most_terms and ratio < 1):
+            return first + log(total + term * ratio / (1 - ratio))
         a, b, c, d = a + 1, b - 1, c - 1, d + 1
 
 

@@ -5,8 +5,6 @@ from collections.abc import Iterator
 from math import isnan
 from typing import Any
 
-import numpy as np
-
 import fiberwalk as fw
 from fiberwalk._cli import console, flags, outputs, running
 
@@ -22,6 +20,10 @@ _COLUMNS = {
     "stderr": "stderr",
     "adjusted_pvalue": "adjusted_pvalues",
     "adjusted_stderr": "adjusted_stderr",
+    "log10_pvalue": "log10_pvalues",
+    "pvalue_kind": "pvalue_kinds",
+    "log10_adjusted_pvalue": "log10_adjusted_pvalues",
+    "adjusted_pvalue_kind": "adjusted_pvalue_kinds",
 }
 
 
@@ -46,10 +48,12 @@ def run(args: Namespace) -> None:
 def _lines(result: fw.CellTests) -> Iterator[list[Any]]:
     table = result.table
     cols = outputs.names(table.col_labels, table.shape[1])
-    values = np.stack([getattr(result, name) for name in _COLUMNS.values()], axis=-1)
+    arrays = [table.counts, *(getattr(result, name) for name in _COLUMNS.values())]
     yield ["row", "column", "count", *_COLUMNS]
     for i, row in enumerate(outputs.names(table.row_labels, table.shape[0])):
-        for col, count, cell in zip(
-            cols, table.counts[i].tolist(), values[i].tolist(), strict=True
-        ):
-            yield [row, col, count, *("" if isnan(value) else value for value in cell)]
+        for col, *cell in zip(cols, *(array[i].tolist() for array in arrays), strict=True):
+            yield [row, col, *("" if _is_missing(value) else value for value in cell)]
+
+
+def _is_missing(value: Any) -> bool:
+    return value is None or (isinstance(value, float) and isnan(value))

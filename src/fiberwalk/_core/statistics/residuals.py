@@ -48,6 +48,11 @@ class CellResiduals(Reader):
             largest = np.argpartition(-empty, last)[: last + 1]
             self._by_empty = largest[np.argsort(-empty[largest])]
 
+    def distances(self, sizes: Floats, cells: Ints) -> Floats:
+        """How far from its fit each cell must be to reach a size, by the kernel's rule for ties."""
+        _, scale, slack, *_ = self._columns
+        return np.maximum(sizes - slack[cells], 0) / scale[cells]
+
     def ties(self) -> tuple[Floats, Floats]:
         observed = np.append(self.least.max(), np.ones(len(self.least)))
         return observed, np.zeros(len(observed))
@@ -99,7 +104,8 @@ class _CountingGauge(Gauge):
     def count_rest(self, counts: Ints, last: bool) -> None:
         if not self.waiting or not (last or sum(map(len, self.waiting)) > _MOST_WAITING):
             return
-        largest = np.sort(np.concatenate(self.waiting))
+        largest = np.concatenate(self.waiting)
+        largest.sort()
         neither = np.searchsorted(largest, self.least)
         both = self.cells[:, _REACHED] + len(largest) * self.cells[:, _EMPTY_REACHES]
         first_only = len(largest) - neither - both

@@ -6,22 +6,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fiberwalk._arguments import one_of
-from fiberwalk._core.job import Job, Outcome
+from fiberwalk._core.job import Job
 from fiberwalk._core.run.control import Control
 from fiberwalk._core.statistics.residuals import CellResiduals
-from fiberwalk._core.tally.estimate import tails
-from fiberwalk._core.tally.tally import ABOVE
 from fiberwalk._data.table import as_table
 from fiberwalk._engines.planner import solve
-from fiberwalk._limits import SMALLEST_PVALUE
 from fiberwalk._model.base import Model, noted
 from fiberwalk._model.fit.fiber import Fiber
 from fiberwalk._model.fit.leverage import with_empty_lines
+from fiberwalk._questions.cells.pvalues import KINDS, cell_pvalues
 from fiberwalk._questions.cells.result import CellTests
 from fiberwalk._questions.conditional.result import MixingWarning
 from fiberwalk._questions.options import INDEPENDENCE, PLAIN_METHODS, checked_options, laid_on
 from fiberwalk._questions.report import like_input
-from fiberwalk._types import Floats
+from fiberwalk._types import Floats, Ints
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -48,6 +46,9 @@ def cell_tests(
     A cell's p-value is the chance, given the model's sums, that its residual is as far from 0 as
     it is. Its adjusted p-value is the chance that any cell's is, which corrects for looking at all
     of them: if the model holds, some cell has one below 0.05 at most 5% of the time.
+
+    Under independence a cell's own p-value is exact, at any size and whatever the method. A p-value
+    that is too small for the sample is given as a proved upper bound, where there is one.
 
     Parameters
     ----------
@@ -113,18 +114,31 @@ def cell_tests(
     for message in outcome.warnings:
         warnings.warn(message, MixingWarning, stacklevel=2)
 
-    def as_given(values: Floats) -> Any:
-        cells = np.where(np.isnan(reader.residuals), np.nan, values.reshape(fiber.table.shape))
-        return like_input(with_empty_lines(fiber, cells), table)
+    tested = ~np.isnan(reader.residuals)
 
-    estimate = outcome.estimate
-    (own, adjusted), (own_error, adjusted_error) = _pvalues(outcome), _errors(outcome)
+    def placed(values: Any) -> Floats:
+        cells = np.full(tested.shape, np.nan)
+        cells[tested] = values
+        return with_empty_lines(fiber, cells)
+
+    def as_given(values: Floats) -> Any:
+        return like_input(placed(values), table)
+
+    def in_words(kinds: Ints) -> Any:
+        places = np.nan_to_num(placed(kinds), nan=-1).astype(int)
+        return like_input(np.array([*KINDS, None])[places], table)
+
+    estimate, (own, adjusted) = outcome.estimate, cell_pvalues(fiber, reader, outcome)
     return CellTests(
-        residuals=as_given(reader.residuals),
-        pvalues=as_given(own),
-        adjusted_pvalues=as_given(adjusted),
-        stderr=as_given(own_error),
-        adjusted_stderr=as_given(adjusted_error),
+        residuals=as_given(reader.residuals[tested]),
+        pvalues=as_given(own.values),
+        adjusted_pvalues=as_given(adjusted.values),
+        stderr=as_given(own.stderr),
+        adjusted_stderr=as_given(adjusted.stderr),
+        log10_pvalues=as_given(own.logs / np.log(10)),
+        log10_adjusted_pvalues=as_given(adjusted.logs / np.log(10)),
+        pvalue_kinds=in_words(own.kinds),
+        adjusted_pvalue_kinds=in_words(adjusted.kinds),
         expected_freq=like_input(fiber.arrangement.undo(fiber.expected), table),
         method=outcome.method,
         n_samples=estimate.n_samples,
@@ -133,22 +147,3 @@ def cell_tests(
         table=checked,
         model=model,
     )
-
-
-def _pvalues(outcome: Outcome) -> Floats:
-    """Each cell's own p-value, and below it the adjusted one.
-
-    `_core/statistics/residuals.py` says why these are the two tails of the cell's value.
-    """
-    tally, count = outcome.estimate.tally, outcome.estimate.n_samples
-    if count:  # The observed table counts as one more draw.
-        return (tails(tally.counts[1:]) + 1) / (count + 1)
-    if not tally.log_masses[1:, ABOVE].max() > -np.inf:  # The fiber holds one table.
-        return np.ones((2, len(tally.counts) - 1))
-    return np.clip(tails(np.exp(tally.log_masses[1:] - tally.log_total)), SMALLEST_PVALUE, 1)
-
-
-def _errors(outcome: Outcome) -> Floats:
-    if not outcome.estimate.n_samples:
-        return np.zeros((2, len(outcome.estimate.tally.counts) - 1))
-    return outcome.estimate.other_stderrs(outcome.spacing)

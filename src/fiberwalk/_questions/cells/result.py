@@ -1,7 +1,8 @@
 """The result of `cell_tests`."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from math import isnan
+from math import ceil, floor, isnan, log10
 from typing import Any
 
 import numpy as np
@@ -32,13 +33,18 @@ class CellTests:
         (k + 1) / (n_samples + 1) for k tables as extreme.
     stderr, adjusted_stderr : ndarray or DataFrame
         Their Monte Carlo errors: 0 if they are exact, and on the safe side for a chain.
+    log10_pvalues, log10_adjusted_pvalues : ndarray or DataFrame
+        Their logs, which go on where the p-values stop at 1e-300.
+    pvalue_kinds, adjusted_pvalue_kinds : ndarray or DataFrame
+        What each p-value is: "exact"; "sampled"; a "proved bound", which the true one cannot
+        exceed; or "unresolved", if no sampled table was as extreme. None where it is NaN.
     pvalue_bound : float
-        What to report for a p-value that is too small to resolve: the 95% upper bound where no
-        sampled table was as extreme, or 1e-300 for an exact one below that.
+        What to report for an "unresolved" p-value: its 95% upper bound. If nothing was sampled,
+        it is 1e-300.
     expected_freq : ndarray or DataFrame
     method : str
     n_samples : int
-        0 if the p-values are exact.
+        0 if all the p-values are exact.
     ess : float
         The independent tables that the sample is worth, for the slowest cell.
     warnings : tuple of str
@@ -51,6 +57,10 @@ class CellTests:
     adjusted_pvalues: Any
     stderr: Any
     adjusted_stderr: Any
+    log10_pvalues: Any
+    log10_adjusted_pvalues: Any
+    pvalue_kinds: Any
+    adjusted_pvalue_kinds: Any
     expected_freq: Any
     method: str
     n_samples: int
@@ -109,7 +119,8 @@ class CellTests:
         """
         names = (
             "residuals pvalues adjusted_pvalues stderr adjusted_stderr pvalue_bound expected_freq "
-            "method n_samples ess warnings"
+            "method n_samples ess warnings log10_pvalues log10_adjusted_pvalues pvalue_kinds "
+            "adjusted_pvalue_kinds"
         )
         return plain.plain(
             {"model": self.model.name}
@@ -143,25 +154,30 @@ class CellTests:
         return f"{row_name}, {plain.key_text(cols[col]) if cols else f'column {col + 1}'}"
 
     def _cell_text(self, row: int, col: int) -> str:
-        def at(values: Any) -> float:
-            return float(np.asarray(values)[row, col])
+        def at(*arrays: Any) -> list[Any]:
+            return [np.asarray(values)[row, col] for values in arrays]
 
-        own = self._pvalue_text(at(self.pvalues), at(self.stderr))
-        adjusted = self._pvalue_text(at(self.adjusted_pvalues), at(self.adjusted_stderr))
+        own = self._pvalue_text(*at(self.pvalue_kinds, self.log10_pvalues, self.stderr))
+        adjusted = self._pvalue_text(
+            *at(self.adjusted_pvalue_kinds, self.log10_adjusted_pvalues, self.adjusted_stderr)
+        )
+        count, expected, residual = at(self.table.counts, self.expected_freq, self.residuals)
         return (
-            f"{self.table.counts[row, col]:,} for {plain.number(at(self.expected_freq))} expected, "
-            f"residual {at(self.residuals):+.2f}, {own}, adjusted {adjusted}"
+            f"{count:,} for {plain.number(expected)} expected, "
+            f"residual {residual:+.2f}, {own}, adjusted {adjusted}"
         )
 
-    def _pvalue_text(self, pvalue: float, stderr: float) -> str:
-        if not self.n_samples:
-            return f"p < {pvalue:g}" if pvalue <= SMALLEST_PVALUE else f"p = {pvalue:.3g}"
+    def _pvalue_text(self, kind: str, log10_pvalue: float, stderr: float) -> str:
+        if kind == "exact":
+            return f"p = {_power_text(log10_pvalue, 3, round)}"
+        if kind == "proved bound":
+            return f"p < {_power_text(log10_pvalue, 2, ceil)} (proved)"
         if isnan(stderr):
             return "p unknown"
-        if pvalue * (self.n_samples + 1) < 1.5:
+        if kind == "unresolved":
             return f"p < {plain.rounded_up(self.pvalue_bound)}"
-        digits = -int(np.floor(np.log10(stderr)))
-        return f"p = {pvalue:.{digits}f} ± {stderr:.{digits}f}"
+        digits = -floor(log10(stderr))
+        return f"p = {10**log10_pvalue:.{digits}f} ± {stderr:.{digits}f}"
 
     def _title(self) -> str:
         return f"Tests of each cell under the {self.model.name} model"
@@ -171,3 +187,13 @@ class CellTests:
 
     def _repr_html_(self) -> str:
         return plain.html_report(self._lines(), self._title())
+
+
+def _power_text(exponent: float, digits: int, rounding: Callable[[float], int]) -> str:
+    """10 to this power, however small, to so many significant digits."""
+    unit = floor(exponent) - digits + 1
+    figures = rounding(10 ** (exponent - unit))
+    if exponent > log10(SMALLEST_PVALUE):
+        return f"{figures * 10.0**unit:.{digits}g}"
+    mantissa, shift = f"{figures:.{digits - 1}e}".split("e")
+    return f"{float(mantissa):g}e{unit + int(shift)}"

@@ -123,7 +123,7 @@ def _ratio_bound(jobs: Sequence[Job], threshold: float) -> float:
     if not 0 < count < excess:
         return 0.0
     # The gamma tail is a Poisson sum.
-    return min(float(np.logaddexp.reduce(log_poisson(np.arange(count), [excess] * count))), 0.0)
+    return min(float(np.logaddexp.reduce(log_poisson(np.arange(count), excess))), 0.0)
 
 
 def _scan_bound(fiber: Fiber, threshold: float) -> float:
@@ -135,6 +135,7 @@ def _scan_bound(fiber: Fiber, threshold: float) -> float:
     for above in np.cumsum(fiber.row_sums[:-1], dtype=float):
         variance = above * (total - above) * left * (total - left) / total**3
         distance = np.sqrt(threshold * variance) * (1 - 1e-14) - 1e-15 * above * left / total
-        by_row.append(np.logaddexp.reduce(log_hypergeometric_tails(total, above, left, distance)))
+        tails = log_hypergeometric_tails(total, above, left, distance, exact=False)
+        by_row.append(np.logaddexp.reduce(tails))
     bound = float(np.logaddexp.reduce(by_row))
     return min(bound + ROUNDING * (total + 1000 - bound), 0.0)
