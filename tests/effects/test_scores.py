@@ -91,6 +91,12 @@ def test_logarithms_keep_their_ties(shift):
     assert_agrees(fw.trend_test(SMALL, rows + shift, cols + 5e7), listed)
 
 
+def test_nearly_even_scores_are_told_apart():
+    rows = np.log(2000 + np.arange(4))
+    listed = Listed.of(SMALL, np.outer(2000 * (rows - rows[0]), range(3)), fw.Independence())
+    assert fw.trend_test(SMALL, rows).pvalue == pytest.approx(listed.pvalue(), rel=1e-9)
+
+
 @pytest.mark.parametrize(
     ("rows", "meant"),
     [

@@ -26,9 +26,10 @@ _MOST_STEPS = 10**7
 _MOST_PLACES, _LARGEST_WHOLE, _LARGEST_DECIMAL = 12, 2.0**50, 2.0**46
 # Fractions are not trusted if any scores would have had more than this chance of fitting them.
 _CHANCE_FIT = 1e-3
-# The most that rounding may be of the differences between scores, and the least that those may be
-# of the largest score. It keeps the tolerance far below the distances between values of S.
-_NEGLIGIBLE = 1e-9
+# The most that rounding may be of the scores' range, and the least that their finest differences
+# may be; and the most that rounding may be of those. They keep the tolerance far below the
+# distances between values of S.
+_NEGLIGIBLE, _OF_FINEST = 1e-9, 1e-7
 
 
 class IndistinctScoresError(Exception):
@@ -144,13 +145,13 @@ def _measured(numbers: _Numbers, live: Mask) -> _Numbers | None:
     gaps, blur = np.diff(np.unique(values)) / largest, noise / largest
     gaps = gaps[gaps > 2 * blur]
     # Of n scattered numbers, the nearest two are about 1 / n² apart by chance, and that is no harm.
-    finest = min(float(gaps.min()) * (len(gaps) + 1) ** 2, 1.0) if len(gaps) else 0.0
+    finest = float(gaps.min()) * (len(gaps) + 1) ** 2 if len(gaps) else 0.0
     if finest < _NEGLIGIBLE:
         raise IndistinctScoresError
     if not noise:
         step = _gcd(values)
         return _Numbers(values / step, size * step, 0.0)
-    is_sharp = blur < _NEGLIGIBLE * finest
+    is_sharp = blur < min(_NEGLIGIBLE, _OF_FINEST * finest)
     steps = _steps(np.unique(np.abs(values)) / largest, blur)
     if steps and (is_sharp or steps**2 * blur < _CHANCE_FIT):
         return _Numbers(np.rint(values / largest * steps), size * largest / steps, 0.0)
@@ -165,6 +166,8 @@ def _centred(scores: Floats, live: Mask) -> tuple[Floats, int]:
     If all are live, that is the first row and the first column. Cells that are not live become 0.
     Also gives the forest's depth, by which the rounding of the scores may have been multiplied.
     """
+    if live.all():
+        return (scores - scores[:1]) - (scores[:, :1] - scores[0, 0]), 1
     scores, depth = np.where(live, scores, 0.0), 1
     rows_left, cols_left = np.array(live.any(axis=1)), np.array(live.any(axis=0))
     while rows_left.any():
