@@ -51,7 +51,7 @@ def test_tilted_chains_follow_the_tilted_law(table, model, method):
     chain = sampler.open(ChainState(state.table.copy(), state.rng))
     keeper, stop = Keeper(kept), Control().stop
     for _ in kept:
-        chain.advance(12 * sampler.pace.slowest, stop)
+        chain.advance(12 * sampler.pilot.slowest_lag, stop)
         chain.run(keeper, np.empty(1), stop)
     drawn = fiber.arrangement.undo(kept.reshape(-1, *table.shape))
     tables, chances = oracle.fiber(table.counts, model)

@@ -12,18 +12,17 @@ from fiberwalk._core.run.streams import CHAINS, PILOT, REFINEMENT, branch, strea
 from fiberwalk._engines.exact.cores import CoreList
 from fiberwalk._engines.sampled.direct import Refinement
 from fiberwalk._engines.sampled.moves.proposals import Proposal, core_proposal, table_proposal
-from fiberwalk._engines.sampled.pilot import Pace, Watch, find_pace
-from fiberwalk._engines.sampled.rare import RareCells
+from fiberwalk._engines.sampled.pilot import Monitor, Pilot, run_pilot
+from fiberwalk._engines.sampled.rare import LEAST_JUDGED, RareCells
 from fiberwalk._native.core.scorers import Scorer, Term
 from fiberwalk._native.sampled import chains as native
 from fiberwalk._native.sampled.moves import Rectangles
 from fiberwalk._types import Floats, Ints, Mask, Words
 from fiberwalk.messages import Message, Option, Setting
 
-# Cells that the pilot run follows, beside the core's.
-_MOST_WATCHED = 50_000
-# A cell with this fit should change in any pilot run. Rarer ones are judged in pools.
-_SHOULD_VARY = 0.2
+# The most cells that the pilot run follows, beside the core's. It bounds the cost of reading them.
+_MOST_MONITORED = 50_000
+THIN_MORE = Message("Raise ", Option("thin"), " a hundredfold, and see whether the p-value holds.")
 
 
 @dataclass
@@ -47,7 +46,7 @@ class ChainSampler:
     step_cost: float
     burn_in: int = 0
     thin: int = 1
-    pace: Pace | None = None
+    pilot: Pilot | None = None
     warnings: tuple[str, ...] = ()
 
     def cost(self, term: Term | None) -> float:
@@ -59,7 +58,7 @@ class ChainSampler:
     @property
     def spacing(self) -> float:
         """As `Outcome.spacing`, where a pilot run has shown it."""
-        return self.pace.tables_for_one(self.thin) if self.pace else 1.0
+        return self.pilot.autocorrelation_time(self.thin) if self.pilot else 1.0
 
     def first_state(self, seeds: "np.random.SeedSequence", index: int) -> ChainState:
         return ChainState(self.start, stream(seeds, CHAINS, index))
@@ -114,31 +113,32 @@ def tuned(sampler: ChainSampler, job: Job) -> ChainSampler:
             return values.astype(float)
         core = fiber.design.collapse(values.reshape(fiber.table.shape))
         return np.concatenate(
-            [core.ravel(), values[:: 1 + len(values) // _MOST_WATCHED]], dtype=float
+            [core.ravel(), values[:: 1 + len(values) // _MOST_MONITORED]], dtype=float
         )
 
     state = ChainState(sampler.start.copy(), stream(job.options.seeds, PILOT))
     expected = (fiber.fit.expected if on_core else fiber.expected).ravel()
-    spacing = max(4, (fiber.fit.dof if on_core else fiber.dof) // 2)
+    # A table cannot be renewed in fewer steps than about its degrees of freedom.
+    lag = max(4, (fiber.fit.dof if on_core else fiber.dof) // 2)
     rare = RareCells(fiber)
-    watch = Watch.of_cells(state.table, expected, listing, rare, proposal.movable is not None)
+    monitor = Monitor.of_cells(state.table, expected, listing, rare, proposal.movable is not None)
     chain = sampler.open(state)
-    pace = find_pace(chain, watch, spacing, sampler.step_cost, control, budgets.PILOT_ROUND)
-    doubts = doubts_of_cells(proposal.movable, job, pace, rare, listing(state.table))
-    sampler = replace(sampler, pace=pace, warnings=proposal.warnings + doubts)
-    return paced(sampler, job, _thinning(sampler, pace, job), bool(doubts))
+    pilot = run_pilot(chain, monitor, lag, sampler.step_cost, control, budgets.PILOT_ROUND)
+    doubts = doubts_of_cells(proposal.movable, job, pilot, rare, listing(state.table))
+    sampler = replace(sampler, pilot=pilot, warnings=proposal.warnings + doubts)
+    return with_thinning(sampler, job, _thinning(sampler, pilot, job), bool(doubts))
 
 
-def paced(sampler: ChainSampler, job: Job, thin: int, in_doubt: bool) -> ChainSampler:
+def with_thinning(sampler: ChainSampler, job: Job, thin: int, in_doubt: bool) -> ChainSampler:
     """Fill in the pilot run's burn-in and this thinning, where the caller has chosen none.
 
     After a pilot run that failed, a run of the usual length would end in the same warning as a
     short one. So it is kept short, unless the caller has asked for more.
     """
-    options, pace = job.options, sampler.pace
-    assert pace is not None
-    burn_in = pace.burn_in
-    if (in_doubt or not pace.settled) and not is_patient(job):
+    options, pilot = job.options, sampler.pilot
+    assert pilot is not None
+    burn_in = pilot.burn_in
+    if (in_doubt or not pilot.settled) and not is_patient(job):
         tables = (job.reader.needs_independence and options.n_samples) or budgets.FEWEST_SAMPLES
         thin = min(thin, _steps_for(budgets.SAMPLING / tables, sampler))
         burn_in = min(burn_in, _steps_for(budgets.FAILED_BURN_IN / options.chains, sampler))
@@ -155,13 +155,15 @@ def is_patient(job: Job) -> bool:
     return any(x is not None for x in (options.thin, options.precision, options.relative_precision))
 
 
-def _thinning(sampler: ChainSampler, pace: Pace, job: Job) -> int:
+def _thinning(sampler: ChainSampler, pilot: Pilot, job: Job) -> int:
+    """Unless tables must be independent, thinning only trades steps for readings, since errors
+    allow for autocorrelation. So these round factors affect the speed and not the validity."""
     if job.reader.needs_independence:
-        return pace.independent
-    thin = max(pace.typical // 2, pace.slowest // 4)
+        return pilot.independent_lag
+    thin = max(pilot.typical_lag // 2, pilot.slowest_lag // 4)
     if sampler.refinement is not None:  # Steps are worth taking while refining costs more.
         affordable = _steps_for(sampler.refinement.cost(Term.PEARSON), sampler)
-        thin = max(thin, min(affordable, 2 * pace.slowest))
+        thin = max(thin, min(affordable, 2 * pilot.slowest_lag))
     return thin
 
 
@@ -170,7 +172,7 @@ def _steps_for(budget: float, sampler: ChainSampler) -> int:
 
 
 def doubts_of_cells(
-    movable: Mask | None, job: Job, pace: Pace, rare: RareCells, last: Floats
+    movable: Mask | None, job: Job, pilot: Pilot, rare: RareCells, last: Floats
 ) -> tuple[str, ...]:
     """A warning if moves that are not a Markov basis left cells unchanged that should vary.
 
@@ -181,17 +183,15 @@ def doubts_of_cells(
     cores = CoreList.of(job.fiber, job.control)
     if cores is None:
         means = job.fiber.fit.expected.ravel()
-        varies = movable.ravel() & (means >= _SHOULD_VARY)
-        remedy = Message(
-            "Raise ", Option("thin"), " a hundredfold, and see whether the p-value holds."
-        )
+        varies = movable.ravel() & (means >= LEAST_JUDGED)
+        remedy = THIN_MORE
     else:
         # A cell that is free in the fit may still be the same in every core, as counts are whole.
         # Where all the cores can be listed, they say how each cell varies.
         means, varies = cores.chances @ cores.cores, cores.unsettled()
         remedy = Message("Use ", Setting("method", "direct"), ".")
-    stuck = varies & ~pace.changed[: len(means)]
-    stuck[rare.missed(pace.changed, last, means)] = True
+    stuck = varies & ~pilot.changed[: len(means)]
+    stuck[rare.missed(pilot.changed, last, means)] = True
     if not stuck.any():
         return ()
     problem = (

@@ -13,7 +13,13 @@ from fiberwalk._core.costs import budgets, draws
 from fiberwalk._core.costs import items as costs
 from fiberwalk._core.job import Job
 from fiberwalk._core.run.streams import PILOT, stream
-from fiberwalk._engines.sampled.chain import ChainSampler, ChainState, doubts_of_cells, paced
+from fiberwalk._engines.sampled.chain import (
+    THIN_MORE,
+    ChainSampler,
+    ChainState,
+    doubts_of_cells,
+    with_thinning,
+)
 from fiberwalk._engines.sampled.direct import Refinement
 from fiberwalk._engines.sampled.moves.items import (
     Layout,
@@ -26,23 +32,31 @@ from fiberwalk._engines.sampled.moves.items import (
 )
 from fiberwalk._engines.sampled.moves.proposals import Proposal, Recipe
 from fiberwalk._engines.sampled.moves.relays import FIXED
-from fiberwalk._engines.sampled.pilot import Pace, Watch, find_pace
+from fiberwalk._engines.sampled.pilot import Monitor, Pilot, run_pilot
 from fiberwalk._engines.sampled.rare import RareCells
 from fiberwalk._engines.sampled.relays import relays_span, tried_layout
 from fiberwalk._limits import OutOfReachError
 from fiberwalk._model.fit.fiber import Fiber
 from fiberwalk._native.sampled import items as native
 from fiberwalk._types import Floats, Ints
-from fiberwalk.messages import Message, Option
+from fiberwalk.messages import Message
 
-# Rounds before the pilot run, in which the chain forgets an observed table that is far out.
+# These are round figures.
+# The rounds before the pilot run. Without them, the drift away from an observed table that is far
+# out would pass for slow mixing.
 _WARM_UP = 16
-# Single cells that the pilot run follows.
-_MOST_WATCHED = 5000
-# Up to this size, the pilot run for a model of many levels follows every cell.
-_MOST_WATCHED_WHOLE = 100_000
-# Each look of a pilot run reads every item, however few steps came before it.
+# The most single cells that the pilot run follows. It bounds the cost of reading them.
+_MOST_MONITORED = 5000
+# Up to this size, the pilot run for a model of many levels can afford to follow every cell.
+_LARGEST_WHOLE_CORE = 100_000
+# A pilot run reads every item for each table, so its cost sets this limit on the last resort.
 _MOST_IN_LAST_RESORT = 500_000
+# A sum that never changed is in doubt if it is this far from its fit. A whole number that is the
+# same in nearly all tables should be the one nearest to its mean.
+_FAR_FROM_FIT = 0.5
+# Tables that must be independent are so many of the slowest lags apart. That leaves an
+# autocorrelation of at most 0.7^8 = 0.06.
+_INDEPENDENT_LAGS = 8
 
 
 def item_sampler(job: Job, before_direct: bool) -> ChainSampler:
@@ -132,7 +146,7 @@ def _tuned(
     sampler: ChainSampler, layout: Layout, job: Job, by_cells: float, most: float = np.inf
 ) -> ChainSampler:
     """Fill in burn-in and thinning. `by_cells` is what the heat bath would cost for a table,
-    and `most` bounds a round of the pilot run.
+    and `most` bounds a stage of the pilot run.
 
     If the items do not mix, the heat bath takes over wherever its own pilot run could finish.
     """
@@ -147,24 +161,23 @@ def _tuned(
     if layout.relays is not None and is_first_try:
         budget = min(budget, most / 4)
 
-    def pace_of(watch: Watch) -> Pace:
-        return find_pace(chain, watch, layout.steps, sampler.step_cost, control, budget)
+    def pilot_of(monitor: Monitor) -> Pilot:
+        return run_pilot(chain, monitor, layout.steps, sampler.step_cost, control, budget)
 
     fiber = job.fiber
-    if _has_many_levels(layout) and layout.tilts is None and fiber.core.size <= _MOST_WATCHED_WHOLE:
+    if _has_many_levels(layout) and layout.tilts is None and fiber.core.size <= _LARGEST_WHOLE_CORE:
         rare, expected = RareCells(fiber), fiber.fit.expected.ravel()
-        pace = pace_of(Watch.of_cells(state.table, expected, _as_floats, rare, search=True))
-        doubts = doubts_of_cells(fiber.fit.free, job, pace, rare, _as_floats(state.table))
+        pilot = pilot_of(Monitor.of_cells(state.table, expected, _as_floats, rare, search=True))
+        doubts = doubts_of_cells(fiber.fit.free, job, pilot, rare, _as_floats(state.table))
     else:
-        sketch = _Sketch(fiber, layout, chain, state.table)
-        pace = pace_of(Watch(sketch.values, sketch.deviance, sketch.judged))
-        # What never changed should at least be near its fit, which is about its mean.
-        stuck = int((~pace.changed & (np.abs(sketch.values() - sketch.fitted) > 0.5)).sum())
+        sums = _Projections(fiber, layout, chain, state.table)
+        pilot = pilot_of(Monitor(sums.values, sums.deviance, sums.judged))
+        stuck = int((~pilot.changed & (np.abs(sums.values() - sums.fitted) > _FAR_FROM_FIT)).sum())
         doubts = (_doubt(stuck),) if stuck else ()
-    if (doubts or not pace.settled) and is_first_try:
+    if (doubts or not pilot.settled) and is_first_try:
         raise OutOfReachError("its items do not mix")
-    sampler = replace(sampler, pace=pace, warnings=doubts)
-    return paced(sampler, job, _thinning(sampler, pace, job), bool(doubts))
+    sampler = replace(sampler, pilot=pilot, warnings=doubts)
+    return with_thinning(sampler, job, _thinning(sampler, pilot, job), bool(doubts))
 
 
 def _has_many_levels(layout: Layout) -> bool:
@@ -176,12 +189,12 @@ def _as_floats(values: Ints | Floats) -> Floats:
     return values.astype(float)
 
 
-def _thinning(sampler: ChainSampler, pace: Pace, job: Job) -> int:
+def _thinning(sampler: ChainSampler, pilot: Pilot, job: Job) -> int:
     """Whole rounds if it can be, and more of them while reading a table costs more than they do."""
     if job.reader.needs_independence:
-        return 8 * pace.slowest
+        return _INDEPENDENT_LAGS * pilot.slowest_lag
     affordable = int(_finishing_cost(sampler, job) / sampler.step_cost)
-    thin = max(pace.typical, pace.slowest // 4, min(affordable, 4 * pace.slowest))
+    thin = max(pilot.typical_lag, pilot.slowest_lag // 4, min(affordable, 4 * pilot.slowest_lag))
     return thin - thin % sampler.thin or thin
 
 
@@ -189,12 +202,12 @@ def _doubt(stuck: int) -> Message:
     return Message(
         f"Mixing is in doubt: {stuck:,} cells, rows or columns that are far from their fit never "
         "changed in a pilot run.",
-        remedy=["Raise ", Option("thin"), " a hundredfold, and see whether the p-value holds."],
+        remedy=THIN_MORE,
     )
 
 
-class _Sketch:
-    """A few linear functions of a core, which are quick to find from its items.
+class _Projections:
+    """Random projections of a core, and a few other sums, which are quick to find from its items.
 
     Each row has the sum of a random score for the column of each of its items, and of another for
     the level. Columns have the same. Then come the sums and the places of the levels, and the
@@ -216,7 +229,7 @@ class _Sketch:
 
         notable = (fiber.core > 0) | (fiber.fit.expected >= 0.5)
         cells = np.flatnonzero(notable & fiber.fit.free)
-        self._cells = cells[:: 1 + len(cells) // _MOST_WATCHED]
+        self._cells = cells[:: 1 + len(cells) // _MOST_MONITORED]
         listed = fiber.fit.expected * (layout.level <= layout.background)
         self.fitted = self._of_fit(listed)
         # A fixed sum of 1 may be fitted as a little less.
@@ -225,8 +238,8 @@ class _Sketch:
         self.judged = np.append(np.ones(len(self.fitted) - len(others), dtype=bool), others)
 
     def values(self) -> Floats:
-        (height, width), cells = self._shape, self._chain.item_cells
-        rows, level = cells // width, self._level[cells]
+        (height, width), cells = self._shape, self._chain.item_cells.astype(np.intp)
+        rows, level = cells // width, self._level[cells].astype(np.intp)
         cols, scores = cells - rows * width, self._level_scores[level]
         sums = [
             np.bincount(rows, self._col_scores[cols], height),
@@ -254,7 +267,7 @@ class _Sketch:
     def _places(self, rows: Any, cols: Any, level: Any, counts: Floats | float) -> list[Floats]:
         """Where the counts of each level lie: along the diagonal, and on which side.
 
-        The scale of the sides makes a tenth of a count on the wrong one a cause for doubt.
+        The sides are scaled so that a tenth of a count on the wrong one is `_FAR_FROM_FIT`.
         """
         if not self._placed:
             return []
@@ -264,7 +277,7 @@ class _Sketch:
 
     def deviance(self) -> float:
         """Half of it, less the share of the cells that cannot change."""
-        cells, counts = self._chain.item_cells, self._core[self._counted]
+        cells, counts = self._chain.item_cells.astype(np.intp), self._core[self._counted]
         listed = np.log(self._core[cells] / self._expected[cells]).sum()
         counted = counts @ np.log(np.maximum(counts, 1) / self._expected[self._counted])
         return round(float(listed + counted), 6)

@@ -27,19 +27,19 @@ def mixing_warnings(
 
 def _too_short(sampler: ChainSampler, tables: int, chains: int) -> str | None:
     """What the pilot run says of a run's length."""
-    pace = sampler.pace
-    if pace is None:
+    pilot = sampler.pilot
+    if pilot is None:
         return None
     steps = sampler.burn_in + sampler.thin * max(tables // chains, 1)
-    if not pace.settled and steps < 2000 * pace.slowest:
+    if not pilot.settled and steps < 2000 * pilot.slowest_lag:
         return (
-            f"The chains may not have mixed: in a pilot run, tables {pace.slowest:,} steps apart "
-            "were still alike. Do not rely on this result."
+            f"The chains may not have mixed: in a pilot run, tables {pilot.slowest_lag:,} steps "
+            "apart were still alike. Do not rely on this result."
         )
-    if steps < 20 * pace.slowest:
+    if steps < 20 * pilot.slowest_lag:
         return (
             f"The chains have not mixed: each took {steps:,} steps, and some cells need about "
-            f"{pace.slowest:,} to change. Do not rely on this result."
+            f"{pilot.slowest_lag:,} to change. Do not rely on this result."
         )
     return None
 

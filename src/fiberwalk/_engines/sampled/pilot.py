@@ -1,8 +1,9 @@
 """A pilot run finds how far apart a chain's tables must be, which sets burn-in and thinning.
 
-It looks at 128 evenly spaced tables, and doubles the spacing until they look unrelated. It watches
-the deviance, every cell and every cell of the core, with the rare cells in pools, and not the
-statistic under test, whose noise could hide a slow direction.
+Each stage draws 128 tables, a fixed lag of so many steps apart. The lag doubles from stage to stage
+until their autocorrelation is low, and the run has then *settled*. It monitors the deviance and the
+cells, with the rare ones in pools. It does not monitor the statistic under test, whose noise could
+hide a slow direction.
 """
 
 from collections.abc import Callable
@@ -17,51 +18,61 @@ from fiberwalk._native.core.scorers import CellSum, CellTerms, Term
 from fiberwalk._native.sampled.chains import Chain
 from fiberwalk._types import Floats, Ints, Mask
 
-_LOOKS = 128
-# The largest correlation from one look to the next in a run that has settled.
-_SETTLED = 0.7
-# Tables with no more correlation than this in any cell are nearly independent.
-_INDEPENDENT = 0.03
-# A run that has otherwise settled goes on to this multiple of its spacing to find missed cells.
+# These are round figures. Each comment says what follows from its value.
+# The tables of a stage. An autocorrelation then has a standard error of at most about 0.09.
+_DRAWS = 128
+# A run has settled when no monitored value has a higher autocorrelation. It is well above that
+# error, so that the largest of thousands of estimates does not exceed it by chance.
+_MOST_CORRELATION = 0.7
+# The typical lag is the first at which the autocorrelations are no higher than these, for all the
+# values taken together and for the deviance.
+_TYPICAL_CORRELATION, _DEVIANCE_CORRELATION = 0.5, 0.4
+# Tables count as independent at this autocorrelation, which adds 6% to the variance of a mean.
+_NEGLIGIBLE_CORRELATION = 0.03
+# Burn-in is at least so many lags, which leave 0.7^64 = 1e-10 of the starting table's influence.
+_BURN_IN_LAGS = 64
+# A run that has otherwise settled goes on to this multiple of its lag, to look for missed cells.
 _LONGEST_SEARCH = 8
 
 
 @dataclass(frozen=True)
-class Pace:
-    # The spacings at which most of the table, and its slowest cell, have largely been renewed.
-    typical: int
-    slowest: int
+class Pilot:
+    """What a pilot run found. Lags are in steps."""
+
+    # The lags at which most of the table, and its slowest cell, have largely been renewed.
+    typical_lag: int
+    slowest_lag: int
     burn_in: int
     settled: bool
-    # The watched values that changed in the last round.
+    # The monitored values that changed in the last stage.
     changed: Mask
-    # Of the slowest cell, in tables `slowest` steps apart.
+    # The autocorrelation of the slowest cell, at `slowest_lag`.
     correlation: float
 
     @property
-    def independent(self) -> int:
-        """The spacing at which tables are nearly independent in every cell."""
-        correlation = min(self.correlation, _SETTLED)
-        return ceil(self.slowest * max(log(_INDEPENDENT) / log(correlation), 2))
+    def independent_lag(self) -> int:
+        """Where tables are nearly independent, if autocorrelations fall geometrically."""
+        correlation = min(self.correlation, _MOST_CORRELATION)
+        return ceil(self.slowest_lag * max(log(_NEGLIGIBLE_CORRELATION) / log(correlation), 2))
 
-    def tables_for_one(self, thin: int) -> float:
+    def autocorrelation_time(self, thin: int) -> float:
         """How many tables, `thin` steps apart, tell as much of the slowest cell as one draw."""
-        correlation = self.correlation ** (thin / self.slowest)
+        correlation = self.correlation ** (thin / self.slowest_lag)
         return (1 + correlation) / (1 - correlation)
 
 
 @dataclass(frozen=True, eq=False)
-class Watch:
+class Monitor:
     """What a pilot run follows. The functions read the chain's current table."""
 
-    # As a new array.
+    # It must return a new array each time.
     values: Callable[[], Floats]
     deviance: Callable[[], float]
     # The values that must each be renewed before the run is settled.
     judged: Mask
     # Adds up a figure for each value, over each pool of values that must be renewed as a whole.
     pooled: Callable[[Floats], Floats] = lambda figures: figures[:0]
-    # Given which values changed in a round, whether some that should have did not.
+    # Given which values changed in a stage, whether some that should have did not.
     has_missed: Callable[[Mask], bool] = lambda changed: False
 
     @classmethod
@@ -72,7 +83,7 @@ class Watch:
         listing: Callable[[Ints | Floats], Floats],
         rare: RareCells,
         search: bool,
-    ) -> "Watch":
+    ) -> "Monitor":
         """For a chain that walks `table`. `listing` gives the sums of cells to follow, the core's
         first. `search` says to look longer for rare cells that have been missed."""
         deviance, fitted = CellSum(CellTerms(Term.DEVIANCE, expected)), listing(expected)
@@ -90,60 +101,63 @@ class Watch:
         return cls(values, lambda: deviance(table), judged, rare.pooled, has_missed)
 
 
-def find_pace(
-    chain: Chain, watch: Watch, spacing: int, step_cost: float, control: Control, budget: float
-) -> Pace:
-    """`budget` is for the last round."""
-    spacing = max(min(spacing, int(2 * budget / (_LOOKS * step_cost))), 1)
-    first, typical, steps = spacing, 0, 0
-    but_for_missed: Pace | None = None
+def run_pilot(
+    chain: Chain, monitor: Monitor, lag: int, step_cost: float, control: Control, budget: float
+) -> Pilot:
+    """`lag` is for the first stage, and `budget` bounds the cost of the last."""
+    lag = max(min(lag, int(2 * budget / (_DRAWS * step_cost))), 1)
+    first_lag, typical_lag, steps = lag, 0, 0
+    first_settled: Pilot | None = None
     while True:
         accepted = chain.accepted
-        cells, total = _Series(watch.values()), _Series(np.array([watch.deviance()]))
-        for _ in range(_LOOKS):
-            control.call(spacing * step_cost, chain.advance, spacing, control.stop)
-            cells.add(watch.values())
-            total.add(np.array([watch.deviance()]))
-        jumps, spread = cells.jumps, cells.spread()
-        mostly = (
-            chain.accepted - accepted >= _LOOKS // 2
-            and jumps.sum() >= 0.5 * spread.sum()
-            and total.jumps[0] >= 0.6 * total.spread()[0]
+        values, deviance = _Series(monitor.values()), _Series(np.array([monitor.deviance()]))
+        for _ in range(_DRAWS):
+            control.call(lag * step_cost, chain.advance, lag, control.stop)
+            values.add(monitor.values())
+            deviance.add(np.array([monitor.deviance()]))
+        jumps, spread = values.jumps, values.spread()
+        is_mostly_renewed = (
+            chain.accepted - accepted >= _DRAWS // 2
+            and jumps.sum() >= (1 - _TYPICAL_CORRELATION) * spread.sum()
+            and deviance.jumps[0] >= (1 - _DEVIANCE_CORRELATION) * deviance.spread()[0]
         )
-        typical = typical or spacing * mostly
+        if is_mostly_renewed and not typical_lag:
+            typical_lag = lag
         correlation = max(
-            _largest_correlation(jumps[watch.judged], spread[watch.judged]),
-            _largest_correlation(watch.pooled(jumps), watch.pooled(spread)),
-            _largest_correlation(total.jumps, total.spread()),
+            _largest_correlation(jumps[monitor.judged], spread[monitor.judged]),
+            _largest_correlation(monitor.pooled(jumps), monitor.pooled(spread)),
+            _largest_correlation(deviance.jumps, deviance.spread()),
         )
-        settled, changed = bool(mostly and correlation <= _SETTLED), jumps > 0
-        burn_in = max(steps, 64 * spacing)
-        pace = Pace(typical or spacing, spacing, burn_in, settled, changed, correlation)
+        settled, changed = bool(is_mostly_renewed and correlation <= _MOST_CORRELATION), jumps > 0
+        burn_in = max(steps, _BURN_IN_LAGS * lag)
+        pilot = Pilot(typical_lag or lag, lag, burn_in, settled, changed, correlation)
 
-        is_last = 2 * _LOOKS * spacing * step_cost > budget
-        if settled and not watch.has_missed(changed):
-            return pace
+        is_last = 2 * _DRAWS * lag * step_cost > budget
+        if settled and not monitor.has_missed(changed):
+            return pilot
         if settled:
-            but_for_missed = but_for_missed or pace
-            if is_last or spacing >= _LONGEST_SEARCH * but_for_missed.slowest:
+            first_settled = first_settled or pilot
+            if is_last or lag >= _LONGEST_SEARCH * first_settled.slowest_lag:
                 # The cells may be out of reach, or never occupied at all. Thinning helps neither.
-                return replace(but_for_missed, changed=changed)
+                return replace(first_settled, changed=changed)
         elif is_last and not chain.accepted:  # Longer runs would only take longer to say so.
-            return replace(pace, typical=first, slowest=first, burn_in=64 * first)
+            burn_in = _BURN_IN_LAGS * first_lag
+            return replace(pilot, typical_lag=first_lag, slowest_lag=first_lag, burn_in=burn_in)
         elif is_last:
-            return pace
-        steps += _LOOKS * spacing
-        spacing *= 2
+            return pilot
+        steps += _DRAWS * lag
+        lag *= 2
 
 
 def _largest_correlation(jumps: Floats, spread: Floats) -> float:
-    """For a stationary series, jumps / spread is 1 less the lag-one autocorrelation."""
+    """For a stationary series, jumps / spread is 1 less the autocorrelation of neighbours. It is
+    kept from 0 and 1, where its logarithm and the autocorrelation time would be infinite."""
     varies = spread > 0
     return float(np.clip(1 - (jumps[varies] / spread[varies]).min(initial=1), 0.01, 0.99))
 
 
 class _Series:
-    """Running moments of a series of arrays, taken about the first."""
+    """Running sums for a series of arrays. `jumps` adds up the squared successive differences."""
 
     def __init__(self, first: Floats) -> None:
         self._last = first
@@ -158,4 +172,5 @@ class _Series:
         self.jumps += step**2
 
     def spread(self) -> Floats:
-        return 2 * (self._squares - self._sum**2 / (_LOOKS + 1))
+        """What `jumps` would be on average, were the arrays independent."""
+        return 2 * (self._squares - self._sum**2 / (_DRAWS + 1))

@@ -13,11 +13,15 @@ from fiberwalk._model.fit.fiber import Fiber
 from fiberwalk._native.sampled.items import ItemChain, ItemMoves
 from fiberwalk._types import Words
 
-# A trial of their length ends after so many relays, or so many hops.
+# A trial of their length ends after so many relays, or so many hops. These round figures set only
+# the length of a round, which the pilot run then checks.
 _TRIAL_RELAYS, _TRIAL_HOPS = 2000, 2_000_000
+# The size of the corner, 30 × 30 if it can be. A round figure, at which the rank is quick to find.
 _CORNER_CELLS = 900
-# The search for directions ends after so many rounds in a row without a new one.
-_PATIENCE = 50
+# The search for directions gives up after so many rounds in a row without a new one. A round that
+# renews the corner finds one, if any is left, about half the time or more. Giving up too soon could
+# only turn relays down.
+_MOST_MISSES = 50
 
 
 def tried_layout(fiber: Fiber, rng: Words, control: Control) -> Layout:
@@ -45,7 +49,7 @@ def relays_span(fiber: Fiber, control: Control) -> bool:
     layout = replace(layout, round=Round(relays=layout.round.relays))
     core = corner.core.flatten()
     chain = ItemChain(core, ItemMoves(layout), fixed_stream(), 1)
-    # Independent changes, each with a bit for every cell, by the highest of those bits.
+    # Gaussian elimination modulo 2. A change has a bit for each cell, and is filed by its highest.
     found: dict[int, int] = {}
     misses = 0
     for _ in range(int(budgets.PILOT_ROUND / 4 / layout.cost)):
@@ -56,7 +60,7 @@ def relays_span(fiber: Fiber, control: Control) -> bool:
         if change:
             found[change.bit_length()] = change
         misses = 0 if change else misses + 1
-        if len(found) == corner.fit.dof or misses == _PATIENCE:
+        if len(found) == corner.fit.dof or misses == _MOST_MISSES:
             break
     return len(found) == corner.fit.dof
 

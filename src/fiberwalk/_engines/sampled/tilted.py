@@ -96,7 +96,7 @@ class TiltedChains:
     def _serves(self, sampler: TiltedSampler, tilt: float) -> bool:
         """Whether its pilot run holds for this tilt too, or failed, so that another would."""
         is_near = abs(tilt - sampler.tilt) * self._scored.units.spread < _NEAR
-        return is_near or (sampler.pace is not None and not sampler.pace.settled)
+        return is_near or (sampler.pilot is not None and not sampler.pilot.settled)
 
     def _tuned(self, tilt: float, options: Options) -> TiltedSampler:
         job = self._job(tilt, options)
@@ -113,6 +113,6 @@ class TiltedChains:
         paced = tuned(replace(sampler, scores=self._scored.scores.ravel(), tilt=tilt), job)
         assert isinstance(paced, TiltedSampler)
         thin = paced.thin
-        if options.thin is None and paced.pace:  # Steps are cheap beside reweighting a value.
-            thin = max(thin, min(2 * paced.pace.slowest, int(effects.REWEIGHTED_VALUE / cost)))
+        if options.thin is None and paced.pilot:  # Steps are cheap beside reweighting a value.
+            thin = max(thin, min(2 * paced.pilot.slowest_lag, int(effects.REWEIGHTED_VALUE / cost)))
         return replace(paced, method="metropolis" if is_plain else "collapsed", thin=thin)

@@ -20,14 +20,16 @@ from fiberwalk._model.fit.core import CoreFit
 from fiberwalk._model.fit.fiber import Fiber
 from fiberwalk._types import Floats, Ints, Mask
 
+# Round figures that bound the cost of a regrouping, which visits each level, and the lists' memory.
 _MOST_LEVELS = 5000
 _MOST_LISTED, _MOST_IN_BUCKETS = 2**24, 2**27
-# Levels trade items through the background, so it must have this share of the free cells.
+# Levels trade items through the background, so it must have this share of the free cells. A trade
+# needs two background cells, and so about 1 in 25 is possible at this round figure.
 _LEAST_BACKGROUND = 0.2
 
 
 class Round(NamedTuple):
-    """The steps of each phase, in the kernel's order. One round should about renew a table."""
+    """The steps of each kind of move, in the kernel's order. A round should about renew a table."""
 
     swaps: int = 0
     aimed_swaps: int = 0
@@ -154,7 +156,8 @@ def item_layout(fiber: Fiber) -> Layout:
     rows, cols = np.nonzero(kinds[2])
     counted_col, slots = np.full(height, -1), np.zeros(height, dtype=np.int64)
     counted_col[rows] = cols
-    # A trade is likeliest to be accepted when sources are picked in this proportion.
+    # A trade is likeliest to be accepted when sources are picked in this proportion. Each has one
+    # slot, and 8 more on average to approximate it.
     fitted = fiber.fit.expected * kinds[0]
     weights = fiber.fit.expected[rows, cols] / (fitted.sum(axis=0)[cols] + 1)
     slots[rows] = 1 + np.rint(weights * (8 * len(rows) / (weights.sum() or 1)))
@@ -283,6 +286,8 @@ def _sorted_levels(fiber: Fiber) -> _Levels:
     rows, cols = np.nonzero(free & (design.level != background))
     others = design.level[rows, cols]
     used_rows, used_cols = (np.zeros(size, dtype=bool) for size in free.shape)
+    # A level is counted if it has an item or more for each cell, and its cells share no line with
+    # each other or with a fuller level that is counted.
     counted = []
     full = (items >= cells) & (cells <= min(free.shape)) & _has_fixed_sum(fiber, cells > 0)
     for v in sorted(np.flatnonzero(full).tolist(), key=lambda v: -items[v]):
@@ -323,7 +328,12 @@ def _open_share(fitted: Floats, cells: Mask) -> float:
 
 
 def _round(levels: _Levels, open_share: float, fixes_each_level: bool) -> Round:
+    """Gives each item about one chance to move, and each kind of move that can apply a few steps.
+
+    The factors are rough. Any would keep the law, and the pilot run finds how many rounds it takes.
+    """
     background, marked = levels.background_items, levels.marked_items
+    # A swap or a trade needs two open cells. Loops make up for swaps where those are few.
     listed, accepted = background + marked, max(open_share**2, 0.1)
     return Round(
         swaps=listed,

@@ -11,15 +11,17 @@ from fiberwalk._types import Ints, Words
 
 # The level of a cell that is the same in every table.
 FIXED = 0xFFFF
-# The index has an entry for each line and level.
+# The index of crossings has an entry of 4 bytes for each line and level, so this is 128 MB.
 _MOST_INDEXED = 2**25
-# A relay is undone when it is this many times as long as a usual one and the items together, or has
-# this many hops.
-_PATIENCE, _MOST_HOPS = 8, 2**22
+# A relay is rejected when its hops are this many times those of a usual one plus the items, or are
+# this many. Any limit keeps the law. These round figures bound the wait for Ctrl-C.
+_LONG_RELAY, _MOST_HOPS = 8, 2**22
 
 
 @dataclass(frozen=True, eq=False)
 class Relays:
+    """The arrays of the `Relay` kernel."""
+
     # The level of each cell. Those with free cells are numbered in the order of their codes.
     level: NDArray[np.uint16]
     # The design's number for each of them.
@@ -55,10 +57,12 @@ class Relays:
         bits = len(order).bit_length() + 2
         prefixes = (codes[order] >> np.uint64(64 - bits)).astype(np.int64)
 
-        # A gap is as likely to have a level as that level's cells are full, times its exits.
+        # A gap's aimed exits, on average. Any number of blind ones keeps the law. They are about as
+        # many, or a quarter of that for level hops.
         aims = cells[order] * (1 / free.shape[0] + 1 / free.shape[1])
         fixes_levels = design.fixes_each_level()
         blind = 1 + np.ceil(aims / 4 if fixes_levels else aims).astype(np.int64)
+        # A gap has each level in proportion to the mean count of its cells, times its exits.
         fullness = np.bincount(level[free], fiber.fit.expected[free]) / cells[order]
         length = float(free.size * (fullness @ (aims + blind)) / (2 * fullness @ cells[order]))
         sizes, crossings = zip(*(_by_level(x, len(order)) for x in (level, level.T)), strict=True)
@@ -73,7 +77,7 @@ class Relays:
             blind_exits=blind,
             fixes_levels=fixes_levels,
             length=length,
-            most_hops=int(min(_PATIENCE * (length + float(fullness @ cells[order])), _MOST_HOPS)),
+            most_hops=int(min(_LONG_RELAY * (length + float(fullness @ cells[order])), _MOST_HOPS)),
         )
 
 
