@@ -8,6 +8,7 @@ core. So a design is usually small however large the table is.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -53,7 +54,7 @@ class Design:
     @cached_property
     def is_zero_one(self) -> bool:
         """Whether every weight is 0 or 1, so that the sums are those of subtables."""
-        return bool((self.weights.values == 1).all())
+        return bool(self.weights.is_zero_one.all())
 
     @property
     def allowed(self) -> Mask:
@@ -79,7 +80,7 @@ class Design:
 
     def select(self, rows: Ints, cols: Ints) -> "Design":
         """The design of some rows and columns, in the order given."""
-        return _compact(
+        return reduced(
             replace(self, row_class=self.row_class[rows], col_class=self.col_class[cols])
         )
 
@@ -88,8 +89,9 @@ class Design:
 
     def aligned(self, other: "Design") -> tuple["Design", "Design"]:
         """Both designs, with their classes split until they are the same."""
-        row_class, rows = _number(self.row_class * len(other.level) + other.row_class)
-        col_class, cols = _number(self.col_class * other.level.shape[1] + other.col_class)
+        height, width = other.level.shape
+        row_class, rows = _number((self.row_class * height + other.row_class).tolist())
+        col_class, cols = _number((self.col_class * width + other.col_class).tolist())
 
         def split(design: Design) -> Design:
             level = design.level[np.ix_(design.row_class[rows], design.col_class[cols])]
@@ -108,7 +110,7 @@ class Design:
         zero_level = 0 if codes[0] < 0 else -1
         weights, names = weights.where(weights.cols != zero_level), self.names + other.names
         level = level.reshape(code.shape)
-        return _compact(Design(left.row_class, left.col_class, level, weights, names, zero_level))
+        return reduced(Design(left.row_class, left.col_class, level, weights, names, zero_level))
 
     def with_zeros(self, zeros: Mask | None) -> "Design":
         if zeros is None:
@@ -117,7 +119,14 @@ class Design:
 
     def without(self, dropped: Mask) -> "Design":
         """The design in which some sums keep their names and lose their cells."""
-        return reduced(replace(self, weights=self.weights.where(~dropped[self.weights.rows])))
+        weights = self.weights.where(~dropped[self.weights.rows])
+        entries, start = np.column_stack([weights.rows, weights.values]), weights.start.tolist()
+        keys = [entries[first:end].tobytes() for first, end in pairwise(start)]
+        if self.zero_level >= 0:
+            keys[self.zero_level] = b"zeros"
+        # Levels that have become equal are merged into the first of them.
+        number, first = _number(keys)
+        return reduced(replace(self, level=first[number][self.level], weights=weights))
 
     def essential(self) -> "Design":
         """The same fibers, `without` the sums whose weights go only by row, or only by column."""
@@ -165,20 +174,15 @@ class Design:
             raise OutOfReachError("its sums have other weights than 0 and 1")
 
     def core_configuration(self, cells: Mask) -> Any:
-        """The core's sparse configuration on some cells, in row-major order.
+        """`all_sums` as SciPy's `csr_array`."""
+        return self.all_sums(cells).sparse().tocsr()
 
-        Its rows are the row sums, the column sums and the design's own sums.
-        """
-        from scipy.sparse import csc_array, csr_array, vstack
-
-        rows, cols = np.nonzero(cells)
-        height, width = cells.shape
-        indices = np.column_stack([rows, height + cols]).ravel()
-        margins = csc_array(
-            (np.ones_like(indices), indices, np.arange(0, len(indices) + 1, 2)),
-            shape=(height + width, len(rows)),
-        )
-        return csr_array(vstack([margins, self.weights.sparse()[:, self.level[cells]]]))
+    def all_sums(self, cells: Mask) -> Weights:
+        """The row sums, column sums and own sums × some cells of the core, in row-major order."""
+        (height, width), (rows, cols) = cells.shape, cells.nonzero()
+        lines, places = np.array([rows, height + cols]).T.ravel(), np.arange(len(rows)).repeat(2)
+        margins = Weights(lines, places, np.ones_like(lines), (height + width, len(rows)))
+        return margins.above(self.weights.columns(self.level[cells])) if self.names else margins
 
     def uncollapsed(self) -> "Design":
         """The same design with every row and column in a class of its own."""
@@ -197,35 +201,13 @@ class Design:
 def _of_cells(level: Any, weights: Weights, names: Labels, zero_level: int = -1) -> Design:
     """From the level of every cell of the table."""
     rows, cols = level.shape
-    return _compact(Design(np.arange(rows), np.arange(cols), level, weights, names, zero_level))
+    return reduced(Design(np.arange(rows), np.arange(cols), level, weights, names, zero_level))
 
 
 def reduced(design: Design) -> Design:
-    """Merge equal levels and equivalent classes, and drop unused ones."""
-    weights = design.weights
-    # Quasi-symmetry has a level for every two cells, which are too many to compare one by one.
-    if not design.is_disjoint() or _repeats_a_level(design):
-        entries, start = np.column_stack([weights.rows, weights.values]), weights.start.tolist()
-        seen: dict[bytes | None, int] = {}
-        first = np.arange(design.n_levels)
-        for k in np.unique(design.level).tolist():
-            key = None if k == design.zero_level else entries[start[k] : start[k + 1]].tobytes()
-            first[k] = seen.setdefault(key, k)
-        design = replace(design, level=first[design.level])
-    return _compact(design)
-
-
-def _repeats_a_level(disjoint: Design) -> bool:
-    """Whether two allowed levels lie in the same one of disjoint subtables, or both in none."""
-    subtables = disjoint.weights.rows
-    outside = disjoint.n_levels - len(subtables) - (disjoint.zero_level >= 0)
-    return bool(outside > 1 or np.bincount(subtables).max(initial=0) > 1)
-
-
-def _compact(design: Design) -> Design:
-    """`reduced`, for distinct levels. Classes are numbered in the order of first appearance."""
-    row_class, rows = _number(design.row_class)
-    col_class, cols = _number(design.col_class)
+    """Drop unused levels, and merge equivalent classes, which are numbered by first appearance."""
+    row_class, rows = _number(design.row_class.tolist())
+    col_class, cols = _number(design.col_class.tolist())
     level = design.level[design.row_class[rows]][:, design.col_class[cols]].astype(np.int64)
     weights, zero_level = design.weights, design.zero_level
     used = np.bincount(level.ravel(), minlength=design.n_levels) > 0
@@ -233,32 +215,26 @@ def _compact(design: Design) -> Design:
         renumber = used.cumsum() - 1
         level, weights = renumber[level], weights.columns(np.flatnonzero(used))
         zero_level = int(renumber[zero_level]) if zero_level >= 0 and used[zero_level] else -1
-    row_merge, rows = _number_lines(level)
+    row_merge, rows = _number([row.tobytes() for row in level])
     level = level[rows]
-    col_merge, cols = _number_lines(np.ascontiguousarray(level.T))
+    col_merge, cols = _number([col.tobytes() for col in np.ascontiguousarray(level.T)])
     level = np.ascontiguousarray(level[:, cols])
     return Design(
         row_merge[row_class], col_merge[col_class], level, weights, design.names, zero_level
     )
 
 
-def _number(values: Ints) -> tuple[Ints, Ints]:
-    """Number the distinct values by first appearance, and say where each first appears."""
-    if values.min() == values.max():
-        return np.zeros(len(values), dtype=np.int64), np.zeros(1, dtype=np.int64)
-    _, first, inverse = np.unique(values, return_index=True, return_inverse=True)
-    order = np.argsort(first)
-    return np.argsort(order)[inverse], first[order]
-
-
-def _number_lines(lines: Ints) -> tuple[Ints, Ints]:
-    seen: dict[bytes, int] = {}
-    return _number(np.array([seen.setdefault(line.tobytes(), len(seen)) for line in lines]))
+def _number(keys: list[Any]) -> tuple[Ints, Ints]:
+    """Number the distinct keys by first appearance, and say where that is."""
+    seen: dict[Any, int] = {}
+    first_alike = np.fromiter(map(seen.setdefault, keys, range(len(keys))), np.int64, len(keys))
+    first = np.fromiter(seen.values(), np.int64, len(seen))
+    return first.searchsorted(first_alike), first
 
 
 def _sum_classes(lines: NDArray[Any], classes: Ints) -> NDArray[Any]:
     sizes = np.bincount(classes)
-    if (np.diff(classes) < 0).any():
+    if (classes[1:] < classes[:-1]).any():
         lines = lines[np.argsort(classes, kind="stable")]
     if len(sizes) == len(classes):
         return lines

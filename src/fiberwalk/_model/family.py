@@ -53,7 +53,7 @@ Family = Nested | Blocks | Symmetric
 
 def recognise(design: Design) -> Family | None:
     design = design.essential()
-    if not design.fixes_each_level():
+    if not (design.is_zero_one and design.fixes_each_level()):
         return None
     return _nested(design) or _blocks(design) or mirror(design)
 

@@ -1,6 +1,6 @@
 """Bases of the lattice of all moves. They span the moves, but are not Markov bases.
 
-Each starts from the loops that keep the margins, and is then cut down by one subtable at a time.
+Each starts from the loops that keep the margins, and is then cut down by one sum at a time.
 A basis is the rows of a sparse matrix, and touches only the flat cells of the core that are given.
 """
 
@@ -18,8 +18,9 @@ from fiberwalk.messages import Message, Option
 
 # Up to this size of entry, cutting a basis down cannot overflow.
 _LARGEST_ENTRY = 2**20
-# A basis is reduced on the way if it has an entry beyond this, unless it has too many moves.
-_TAME_ENTRY, _MOST_REDUCED = 32, 1000
+# A basis is reduced on the way if it has an entry beyond the first of these round figures, unless
+# it has more moves than the second. They change which basis is found, and not its lattice.
+_SMALL_ENTRY, _MOST_REDUCED = 32, 1000
 # Costs in nanoseconds: all the work on bases for one chain, unless the caller has asked for a long
 # run; and one entry in the reduction of a basis.
 _MOST_WORK, _REDUCED_ENTRY = 8e9, 0.7
@@ -36,7 +37,7 @@ class NoBasisError(ValueError):
 
 @dataclass
 class Allowance:
-    """The cost that some work on bases may still have."""
+    """The nanoseconds that work on bases may still take."""
 
     left: float = _MOST_WORK
 
@@ -49,7 +50,7 @@ def echelon_basis(design: Design, cells: Ints, allowance: Allowance) -> Any | No
     allowance runs out.
     """
     basis = _fundamental_cycles(design.level.shape, cells)
-    for inside in _subtables(design, basis):
+    for inside in _sums(design, basis):
         basis = _cut_down(basis, inside, allowance)
         if basis is None or _largest(basis) > _LARGEST_ENTRY:
             return None
@@ -62,19 +63,20 @@ def exact_echelon_basis(design: Design, cells: Ints, largest: int) -> Ints:
     Raises OutOfReachError if even the smallest such basis has an entry beyond `largest`.
     """
     quick = echelon_basis(design, cells, Allowance())
-    if quick is not None:
+    if quick is not None and _largest(quick) <= largest:
         return quick.toarray()
     cycles = _fundamental_cycles(design.level.shape, cells)
     moves = cycles.toarray()[:, cells].astype(object)
-    for inside in _subtables(design, cycles):
-        change = moves[:, inside[cells] > 0].sum(axis=1)
+    for inside in _sums(design, cycles):
+        weights = inside[cells]
+        change = moves[:, weights != 0] @ weights[weights != 0].astype(object)
         if change.any():
             fewer = np.zeros_like(moves[1:])
             for new, old, times in _kernel_of(change):
                 fewer[new] += times * moves[old]
             moves = _hermite_form(fewer)
     if np.abs(moves).max(initial=0) > largest:
-        raise OutOfReachError("it has too many overlapping subtables to list its fiber")
+        raise OutOfReachError("its moves have entries too large to list its fiber")
     basis = np.zeros((len(moves), design.level.size), dtype=np.int64)
     basis[:, cells] = moves
     return basis
@@ -86,9 +88,9 @@ def small_basis(design: Design, cells: Ints, allowance: Allowance) -> Any:
     Raises NoBasisError if the allowance is not enough for that.
     """
     basis = _fundamental_cycles(design.level.shape, cells)
-    for inside in _subtables(design, basis):
+    for inside in _sums(design, basis):
         basis = _cut_down(basis, inside, allowance)
-        if basis is not None and _largest(basis) > _TAME_ENTRY and basis.shape[0] <= _MOST_REDUCED:
+        if basis is not None and _largest(basis) > _SMALL_ENTRY and basis.shape[0] <= _MOST_REDUCED:
             basis = reduced_basis(basis, np.ones(design.level.size), allowance)
         if basis is None or _largest(basis) > _LARGEST_ENTRY:
             longer = "Set ", Option("thin"), " to allow a longer search, or use fewer subtables."
@@ -130,20 +132,20 @@ def _largest(basis: Any) -> int:
     return int(np.abs(basis.data).max(initial=0))
 
 
-def _subtables(design: Design, basis: Any) -> Iterator[Ints]:
-    """Each subtable that the basis touches, as a flat core of 0 and 1."""
+def _sums(design: Design, basis: Any) -> Iterator[Ints]:
+    """The weights, on the flat core, of each sum that the basis touches."""
     if not design.names:
         return
-    members = design.membership()[:, design.level.ravel()].tocsr()
+    members = design.weights.columns(design.level.ravel()).sparse().tocsr()
     touched = np.bincount(basis.indices, minlength=design.level.size)
-    for q in np.flatnonzero(members @ touched):
-        inside = np.zeros(design.level.size, dtype=np.int64)
-        inside[members.indices[members.indptr[q] : members.indptr[q + 1]]] = 1
+    for q in np.flatnonzero(abs(members) @ touched):
+        inside, mine = np.zeros(design.level.size, np.int64), slice(*members.indptr[q : q + 2])
+        inside[members.indices[mine]] = members.data[mine]
         yield inside
 
 
 def _cut_down(basis: Any, inside: Ints, allowance: Allowance) -> Any | None:
-    """A basis of the moves that also keep one subtable's sum. None if it might overflow, or is
+    """A basis of the moves that also keep one more sum. None if it might overflow, or is
     beyond the allowance."""
     from scipy.sparse import csr_array
 
@@ -217,31 +219,31 @@ def _fundamental_cycles(shape: tuple[int, ...], cells: Ints) -> Any:
 def _kernel_of(change: Ints) -> list[tuple[int, int, int]]:
     """An echelon basis of the integer vectors orthogonal to `change`, as (row, column, entry).
 
-    Going backwards, a carrier combines the later coordinates so that it makes their greatest common
-    divisor. Each coordinate is cancelled against it.
+    Going backwards, `bezout` holds multiples of the later coordinates that add up to their greatest
+    common divisor. Each coordinate is cancelled against that.
     """
     entries: list[tuple[int, int, int]] = []
-    carrier: dict[int, int] = {}
+    bezout: dict[int, int] = {}
     divisor, move = 0, len(change) - 1
     for k, value in zip(range(len(change) - 1, -1, -1), change[::-1].tolist(), strict=True):
         if value and not divisor:
-            carrier, divisor = {k: 1}, value
+            bezout, divisor = {k: 1}, value
             continue
         move -= 1
         if not value:
             entries.append((move, k, 1))
             continue
-        common, x, y = (divisor, 0, 1) if value % divisor == 0 else _bezout(value, divisor)
+        common, x, y = (divisor, 0, 1) if value % divisor == 0 else _extended_gcd(value, divisor)
         entries.append((move, k, divisor // common))
-        entries += [(move, j, -(value // common) * c) for j, c in carrier.items()]
+        entries += [(move, j, -(value // common) * c) for j, c in bezout.items()]
         if x:
-            carrier, divisor = {k: x} | {j: y * c for j, c in carrier.items()}, common
+            bezout, divisor = {k: x} | {j: y * c for j, c in bezout.items()}, common
     return entries
 
 
-def _bezout(a: int, b: int) -> tuple[int, int, int]:
+def _extended_gcd(a: int, b: int) -> tuple[int, int, int]:
     """(g, x, y) with g = x a + y b a greatest common divisor."""
     if b == 0:
         return a, 1, 0
-    g, x, y = _bezout(b, a % b)
+    g, x, y = _extended_gcd(b, a % b)
     return g, y, x - (a // b) * y

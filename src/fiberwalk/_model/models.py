@@ -12,6 +12,7 @@ from fiberwalk._data.order import order_notices
 from fiberwalk._data.wording import FALSE, TRUE, model_phrase, size_phrase
 from fiberwalk._model.base import Model, disjoint_design
 from fiberwalk._model.design import NO_SUMS, Design, reduced
+from fiberwalk._model.family import Nested
 from fiberwalk._model.pairing import unpaired_notices
 from fiberwalk._model.weights import Weights
 from fiberwalk._types import Ints, Labels
@@ -107,18 +108,19 @@ class ChangePoint(Model):
                     remedy="Each rectangle must be a part of the table.",
                 )
             )
-        count = len(self.corners)
-        heights, widths = np.array(self.corners).T
-        steps = np.arange(count + 1)
-        return reduced(
-            Design(
-                np.searchsorted(heights, np.arange(rows), side="right"),
-                np.searchsorted(widths, np.arange(cols), side="right"),
-                np.maximum.outer(steps, steps),
-                Weights.of(np.tri(count, count + 1)),
-                tuple(f"{r}x{c}" for r, c in self.corners),
-            )
-        )
+        nested, count = self._steps(axes.shape), len(self.corners)
+        level = np.maximum.outer(np.arange(count + 1), np.arange(count + 1))
+        weights, names = np.tri(count, count + 1), tuple(f"{r}x{c}" for r, c in self.corners)
+        return reduced(Design(nested.row_step, nested.col_step, level, Weights.of(weights), names))
+
+    def _steps(self, shape: tuple[int, int]) -> Nested:
+        """Each line's step: the first rectangle that holds it.
+
+        Bases take this, and not `recognise`: rectangles of one width also nest the other way up,
+        which would give other signs and another term order.
+        """
+        lines = zip(np.array(self.corners).T, shape, strict=True)
+        return Nested(*(ends.searchsorted(np.arange(size), side="right") for ends, size in lines))
 
 
 @dataclass(frozen=True, repr=False)

@@ -37,6 +37,11 @@ class Weights:
         """Column k has the entries start[k], ..., start[k + 1] - 1."""
         return np.bincount(self.cols + 1, minlength=self.shape[1] + 1).cumsum()
 
+    @cached_property
+    def is_zero_one(self) -> Mask:
+        """For each row, whether it has only 0 and 1."""
+        return np.bincount(self.rows[self.values != 1], minlength=self.shape[0]) == 0
+
     def __matmul__(self, vector: NDArray[Any]) -> NDArray[Any]:
         return _totals(self.rows, self.values * vector[self.cols], self.shape[0])
 

@@ -16,6 +16,7 @@ from fiberwalk._core.law.law import Moments
 from fiberwalk._core.law.scores import Units
 from fiberwalk._model.fit.fiber import Fiber
 from fiberwalk._model.fit.information import Constraints, Information
+from fiberwalk._model.fit.newton import newton
 from fiberwalk._model.fit.windows import MARGIN, deep_enough, log_sum, stirling_spread
 from fiberwalk._native.core.scorers import CellSum, CellTerms, Term
 from fiberwalk._types import Floats, Mask
@@ -23,6 +24,7 @@ from fiberwalk._types import Floats, Mask
 T = TypeVar("T")
 
 # Added to the weights of Newton's method, so that a cell that the tilt empties keeps its equation.
+# It is far below any mean that matters, and changes the steps but not their limit.
 _RIDGE = 1e-11
 _TINY = 1e-300
 
@@ -44,7 +46,7 @@ class Scored:
         self.fiber, self.scores, self.units = fiber, np.ascontiguousarray(scores), units
         self._fits: dict[float, TiltedFit] = {}
 
-    @cached_property
+    @property
     def free(self) -> Mask:
         return self.fiber.free
 
@@ -61,9 +63,12 @@ class Scored:
             self._fits[0.0] = TiltedFit(self, 0.0, np.log(self.fiber.expected[self.free]))
         if tilt not in self._fits:
             near = self._fits[min(self._fits, key=lambda known: abs(known - tilt))]
-            start = near.logs + (tilt - near.tilt) * near.residual(self.scores)
-            self._fits[tilt] = TiltedFit(self, tilt, self._scaled(start))
-            # Each fit holds several arrays of the table's size.
+            step = (tilt - near.tilt) * near.own_residual
+            start = near.logs + step
+            # After a short step, scaling would cost more than it saves Newton's method.
+            start = self._scaled(start) if np.abs(step).max() > 1 else start
+            self._fits[tilt] = TiltedFit(self, tilt, start)
+            # Each fit holds several arrays of the table's size, so only some 100 MB are kept.
             if len(self._fits) * len(start) > 2e6 and len(self._fits) > 3:
                 del self._fits[list(self._fits)[1]]
         return self._fits[tilt]
@@ -84,20 +89,20 @@ class TiltedFit:
     def __init__(self, scored: Scored, tilt: float, logs: Floats) -> None:
         """Runs Newton's method from `logs`, which are of the free cells' means."""
         self._scored, self.tilt = scored, tilt
-        sums, counts = scored.constraints.matrix, scored.fiber.table[scored.free]
-        for _ in range(60):
-            means = np.exp(logs)
-            self._information = Information(scored.constraints, means + _RIDGE)
-            gradient = sums @ (counts - means)
-            parameters = self._information.solve(gradient)
-            change, slope = parameters @ sums, float(parameters @ gradient)
-            if slope < 1e-5:
-                break
-            length = min(1.0, 8 / max(float(change.max()), 1.0))
-            while means @ (np.expm1(length * change) - length * change) > 0.9 * length * slope:
-                length /= 2
-            logs = logs + length * change
-        self.logs, self._means = logs, np.exp(logs)
+        self._counts = scored.fiber.table[scored.free]
+        # At this slope, the sums' means are within 0.003 standard deviations of their values.
+        self.logs, _ = newton(logs, self._full_step, lambda _, slope: slope < 1e-5, 60, _RIDGE)
+        self._means = np.exp(self.logs)
+
+    def _full_step(self, means: Floats) -> Floats:
+        constraints = self._scored.constraints
+        self._information, sums = Information(constraints, means + _RIDGE), constraints.matrix
+        return self._information.solve(sums @ (self._counts - means)) @ sums
+
+    @cached_property
+    def own_residual(self) -> Floats:
+        """That of the scores of S. It is also how fast the logs change with the tilt."""
+        return self.residual(self._scored.scores)
 
     def residual(self, scores: Floats) -> Floats:
         """What the fixed sums leave of some scores, on the free cells."""
@@ -109,8 +114,7 @@ class TiltedFit:
         return float(self._means @ self.residual(scores) ** 2)
 
     def moments(self) -> Moments:
-        residual = self.residual(self._scored.scores)
-        counts = self._scored.fiber.table[self._scored.free]
+        residual, counts = self.own_residual, self._counts
         return Moments(float(residual @ (self._means - counts)), float(self._means @ residual**2))
 
     @cached_property
@@ -126,8 +130,8 @@ class TiltedFit:
     def log_observed(self) -> float:
         """The log Poisson probability of the observed table."""
         table, means = self.fiber.table, self.fiber.expected
-        surprise = CellSum(CellTerms(Term.SURPRISE, means.ravel()))(table.ravel())
-        return float(table[self._scored.free] @ np.minimum(self.logs - np.log(_TINY), 0)) - surprise
+        log_p = -CellSum(CellTerms(Term.SURPRISE, means.ravel()))(table.ravel())
+        return float(table[self._scored.free] @ np.minimum(self.logs - np.log(_TINY), 0)) + log_p
 
     def to_depth(self, attempt: Callable[[float], tuple[T, float]], depth: float) -> T:
         """Widens Poisson windows until they leave out less than exp(-depth) of the fiber.
@@ -140,7 +144,7 @@ class TiltedFit:
             return result, log_found - extra
 
         extra, table = depth - MARGIN, self.fiber.table
-        sums = self._scored.constraints.matrix @ table[self._scored.free]
+        sums = abs(self._scored.constraints.matrix) @ self._counts
         fixed = table[~self._scored.free]
         guess = min(stirling_spread(sums) + stirling_spread(fixed), stirling_spread(table) + 10)
         return deep_enough(shifted, guess + extra, 6 * table.size)
@@ -153,4 +157,5 @@ def is_spanned(constraints: Constraints, scores: Floats) -> bool:
     information, left = Information(constraints), scores
     for _ in range(2):
         left = left - information.solve(constraints.matrix @ left) @ constraints.matrix
+    # The second round removes the first one's error, and leaves about 1e-15 of spanned scores.
     return bool(np.abs(left).max() <= 1e-12 * np.abs(scores).max())

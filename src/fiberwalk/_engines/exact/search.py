@@ -16,22 +16,24 @@ import numpy as np
 from fiberwalk._core.costs import budgets
 from fiberwalk._core.costs import sums as costs
 from fiberwalk._core.run.control import Control
-from fiberwalk._engines.exact.tree import TOO_MANY_TABLES, TableList, Tree, changing_cells
+from fiberwalk._engines.exact.tree import TOO_MANY_TABLES, TableList, Tree
 from fiberwalk._limits import OutOfReachError
 from fiberwalk._model.fit.core import CoreFit
 from fiberwalk._model.fit.fiber import Fiber
 from fiberwalk._model.lattice import Allowance, NoBasisError, reduced_basis, small_basis
 from fiberwalk._types import Floats, Ints, Mask
 
-# With fewer overlapping subtables the tree does better, and no search ends with more dimensions.
+# These round limits choose between the search and the tree, and change no sum. With fewer
+# overlapping subtables the tree does better, and with more dimensions a search is too long.
 _FEWEST_SUBTABLES, _MOST_DIMENSIONS, _MOST_CELLS = 6, 80, 2000
-# Numbers in the tables that are found, and in the nodes that are worked on at once.
+# For memory: the numbers in all the tables found, and in the nodes that are worked on at once.
 _MOST_FOUND, _CHUNK = 10**7, 2**15
 # The nodes of each tier from which the cost is estimated.
 _PROBES = 32
-# Steps of the descent that looks for a proof.
+# Steps of the descent that looks for a proof. A node that has none by then is kept.
 _STEPS = 40
-# Cells are about 1 after scaling, so this is far beyond any rounding.
+# The margin of every proof, so that rounding drops no table. Scaled cells are about 1, and the
+# basis has a condition number below 1e6, so rounding errors are near 1e-10 at worst.
 _SLACK = 1e-7
 
 # One engine after another asks for the same tables. A fiber shares its fit with its core's fiber,
@@ -94,7 +96,7 @@ class _Search:
 
     @classmethod
     def of(cls, fiber: Fiber) -> "_Search":
-        table, cells, allowance = fiber.table.ravel(), changing_cells(fiber), Allowance()
+        table, cells, allowance = fiber.table.ravel(), np.flatnonzero(fiber.free), Allowance()
         basis = small_basis(fiber.design.uncollapsed(), cells, allowance)
         cells = np.unique(basis.indices).astype(np.int64)
         scale = np.ones(table.size)
@@ -159,7 +161,7 @@ class _Search:
     def _ranges(self, nodes: _Nodes) -> tuple[Floats, Floats]:
         """The first multiple of the next move that each node need try, and how many.
 
-        The kept sum bounds any other sum, by putting all the counts in its best cell.
+        A sum with positive weights is fixed, so any other is extreme when one cell has it all.
         """
         tier = nodes.left - 1
         ends = self.axes[tier] / self.kept * (self.kept @ self.origin)
@@ -178,10 +180,11 @@ class _Search:
         return children[self._may_hold_tables(points, self.axes[:tier])]
 
     def _may_hold_tables(self, points: Floats, axes: Floats) -> Mask:
-        """Moves the points along the axes, to make their negative parts small.
+        """Moves the points along the axes, by steepest descent on their negative parts.
 
-        What is left of those parts across the axes, plus enough of the kept sum to make every
-        weight at least 0, is the attempt at a proof.
+        The component of those parts orthogonal to the axes gives weights whose sum no remaining
+        move changes. Adding a multiple of `kept` makes them all at least 0. If the sum is then
+        negative, the node holds no table.
         """
         alive, open_ = np.ones(len(points), dtype=bool), np.arange(len(points))
         total, now = self.kept @ self.origin, points

@@ -24,6 +24,8 @@ from fiberwalk._native.exact.enumeration import Enumerator
 from fiberwalk._types import Floats, Ints, Mask
 
 TOO_MANY_TABLES = "its fiber has too many tables to list"
+# With more sums than this, a round figure, the tree follows only the margins. That affects time.
+_MOST_SUMS = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,11 +52,13 @@ class Tree:
         _refuse_if_plainly_large(fiber, budget)
         design, cells = fiber.design.uncollapsed(), fiber.table.size
         # No multiple of a move is much larger than the total, so this keeps the walk in 64 bits.
-        largest = 2**56 // (int(fiber.table.sum()) * cells)
-        basis = exact_echelon_basis(design, changing_cells(fiber), largest)
+        summed = _summed_weights(fiber.table, design)
+        most = int(fiber.table.sum()) * int(summed.max(initial=1))
+        largest = 2**56 // (most * cells)
+        basis = exact_echelon_basis(design, np.flatnonzero(fiber.free), largest)
         # The observed table comes first, and then the moves. Entries are linear in all of them.
         tables = np.vstack([fiber.table.ravel(), basis])
-        sums = _trailing_sums(tables.reshape(-1, *fiber.table.shape), design)
+        sums = _trailing_sums(tables.reshape(-1, *fiber.table.shape), summed)
         entries = np.hstack([tables, sums])
 
         point, slopes = entries[0].copy(), entries[1:]
@@ -69,7 +73,7 @@ class Tree:
         return cls(
             point=point,
             low=np.zeros_like(point),
-            high=np.full(len(point), fiber.table.sum()),
+            high=np.where(is_sum, most, fiber.table.sum()),
             move_start=move_start,
             moves=moves,
             bound_start=bound_start,
@@ -96,14 +100,6 @@ class TableList:
         return self
 
 
-def changing_cells(fiber: Fiber) -> Ints:
-    """The flat cells of the whole table that may change."""
-    # A cell in a class of several rows or columns can change while its core cell does not.
-    class_sizes = np.outer(np.diff(fiber.row_start), np.diff(fiber.col_start))
-    free = fiber.design.expand(fiber.fit.free | (class_sizes > 1)) & (fiber.expected > 0)
-    return np.flatnonzero(free)
-
-
 def walk_fiber(
     fiber: Fiber,
     tree: Tree | TableList,
@@ -118,13 +114,13 @@ def walk_fiber(
 
     Raises OutOfReachError, nearly always before the first batch, if the cost is over the budget.
     """
-    surprises = CellTerms(Term.SURPRISE, fiber.expected.ravel())
+    terms = CellTerms(Term.SURPRISE, fiber.expected.ravel())
     if isinstance(tree, TableList):
         if len(tree.tables) * leaf_cost > 5 * budget:
             raise OutOfReachError(TOO_MANY_TABLES)
-        yield from _walk_list(tree.tables, CellSum(surprises), scorer, control, batch)
+        yield from _walk_list(tree.tables, CellSum(terms), scorer, control, batch)
         return
-    walker = Enumerator(tree, surprises, scorer)
+    walker = Enumerator(tree, terms, scorer)
     probes = int(np.clip(budget / 1e6, 200, 5000)) if fiber.dof > 1 else 1
     inner, leaves = walker.estimate(probes, fixed_stream())
     if inner * costs.INNER_NODE + leaves * leaf_cost > budget:
@@ -134,25 +130,29 @@ def walk_fiber(
     while not walker.done:
         count = control.call(batch * leaf_cost, walker.run, scores, log_weights, control.stop)
         spent += count * leaf_cost
-        if spent + walker.nodes * costs.NODE > 5 * budget:  # The estimate has a heavy tail.
+        # Knuth's estimate from random paths is often too low, so a walk may overrun fivefold.
+        if spent + walker.nodes * costs.NODE > 5 * budget:
             raise OutOfReachError(TOO_MANY_TABLES)
         if count:
             yield scores[:count], log_weights[:count]
 
 
 def _walk_list(
-    tables: Ints, surprise: CellSum, scorer: Scorer, control: Control, batch: int
+    tables: Ints, minus_log: CellSum, scorer: Scorer, control: Control, batch: int
 ) -> Iterator[tuple[Floats, Floats]]:
     for start in range(0, len(tables), batch):
         control.check()
         some = tables[start : start + batch]
         # Some scorers take a plain call as the start of a chain, and leave that table out.
         scores = [Scorer.__call__(scorer, x) for x in some]
-        yield np.array(scores), -np.array([surprise(x) for x in some])
+        yield np.array(scores), -np.array([minus_log(x) for x in some])
 
 
 def _refuse_if_plainly_large(fiber: Fiber, budget: float) -> None:
-    """Each dimension of a fiber spans about a standard deviation of some cell, at the least."""
+    """Each dimension of a fiber spans about a standard deviation of some cell, at the least.
+
+    The round limits keep the dense basis small. A refusal only leaves the table to another engine.
+    """
     if fiber.dof > 200 or fiber.dof * fiber.table.size > 200_000:
         raise OutOfReachError(TOO_MANY_TABLES)
     smallest = np.sort(fiber.expected[fiber.expected > 0])[: fiber.dof]
@@ -160,18 +160,42 @@ def _refuse_if_plainly_large(fiber: Fiber, budget: float) -> None:
         raise OutOfReachError(TOO_MANY_TABLES)
 
 
-def _trailing_sums(tables: Ints, design: Design) -> Ints:
-    """For each of a stack of tables, sums from a cell to the end of its row, column or subtable.
+def _summed_weights(table: Ints, design: Design) -> Ints:
+    """Rows of weights for the flat cells. None is negative, and no move changes their sums."""
+    if not 0 < len(design.names) <= _MOST_SUMS:
+        return np.zeros((0, table.size), dtype=np.int64)
+    weights, is_subtable = design.weights.dense()[:, design.level], design.weights.is_zero_one
+    subtables, scores = weights[is_subtable], weights[~is_subtable]
+    slacks = [_reduced_costs(sign * each, table, design) for each in scores for sign in (1, -1)]
+    return np.array([*subtables, ~subtables.any(axis=0), *slacks]).reshape(-1, table.size)
 
-    Like any sum of cells they are at least 0, and they become final early. Those that no move
-    changes, and repeats, are left out.
+
+def _reduced_costs(scores: Ints, table: Ints, design: Design) -> Ints:
+    """The scores, less a term for each row and column that leaves none of them negative.
+
+    Any such terms are valid. Those of the transportation problem's dual leave the smallest sum,
+    namely how far the scores' sum is above the least that the margins allow.
+    """
+    from scipy.optimize import linprog
+
+    height, width = table.shape
+    margins = design.core_configuration(np.ones_like(table, bool))[: height + width]
+    least = linprog(scores.ravel(), A_eq=margins, b_eq=margins @ table.ravel())
+    if least.success:
+        scores = scores - np.rint(least.eqlin.marginals[height:]).astype(np.int64)
+    return scores - scores.min(axis=1, keepdims=True)
+
+
+def _trailing_sums(tables: Ints, weights: Ints) -> Ints:
+    """For each of a stack of tables, sums over the cells from some cell on: those of its row, of
+    its column, of the rectangle below and to the right, and of all cells with each of `weights`.
+
+    They are at least 0, and they become final early. Those that no move changes, and repeats, are
+    left out.
     """
     count, backwards = len(tables), tables[:, ::-1, ::-1]
     parts = [backwards.cumsum(1), backwards.cumsum(2), backwards.cumsum(1).cumsum(2)]
-    if 0 < len(design.names) <= 16:
-        masks = design.membership().toarray()[:, design.level[::-1, ::-1].ravel()]
-        flat = backwards.reshape(count, -1)
-        parts += [(flat * mask).cumsum(1) for mask in (*masks, ~masks.any(axis=0))]
+    parts += [(backwards.reshape(count, -1) * row[::-1]).cumsum(1) for row in weights]
     sums = np.hstack([part.reshape(count, -1) for part in parts])
     distinct = {column.tobytes(): k for k, column in enumerate(sums.T) if column[1:].any()}
     return sums[:, list(distinct.values())]

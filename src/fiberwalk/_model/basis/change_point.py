@@ -7,20 +7,6 @@ import numpy as np
 
 from fiberwalk._model.basis.moves import Move, Part, basic_moves, pairs
 from fiberwalk._model.family import Nested
-from fiberwalk._model.models import ChangePoint
-
-
-def steps_of(model: ChangePoint, shape: tuple[int, int]) -> Nested:
-    """Each line's step: the first rectangle that holds it.
-
-    This is read from the model's corners, and not recognised from its design. Rectangles of one
-    width also nest the other way up, which would give other signs and another term order.
-    """
-    heights, widths = np.array(model.corners).T
-    return Nested(
-        row_step=np.searchsorted(heights, np.arange(shape[0]), side="right"),
-        col_step=np.searchsorted(widths, np.arange(shape[1]), side="right"),
-    )
 
 
 def change_point_basis(family: Nested, zero_step: int = -1) -> list[Part]:

@@ -3,7 +3,9 @@
 import os
 import threading
 from collections import OrderedDict
+from collections.abc import Iterator
 from contextlib import suppress
+from itertools import chain, islice
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -49,7 +51,7 @@ def kernel_dimension(configuration: Any) -> int:
 
 
 def markov_moves(configuration: Any, seconds: float = 20) -> Ints:
-    """A minimal Markov basis of a 0/1 configuration, as moves × cells with one sign of each."""
+    """A minimal Markov basis of a configuration, as moves × cells with one sign of each."""
     program = find_program()
     if program is None:
         raise FourTiTwoError("4ti2 is not installed: neither 4ti2-markov nor markov is on PATH.")
@@ -79,15 +81,15 @@ def read_moves(path: str | os.PathLike[str]) -> Ints:
     with open(path, "rb") as file:
         if os.fstat(file.fileno()).st_size > MAX_FILE_BYTES:
             raise ValueError(f"{name} is over {MAX_FILE_BYTES:,} bytes. Use fewer moves.")
-        words = _Words(file, name)
-        header = words.take(2)
-        if len(header) < 2 or header.min() < 0:
+        numbers = chain.from_iterable(_whole_numbers(file, name))
+        header = list(islice(numbers, 2))
+        if len(header) < 2 or min(header) < 0:
             raise ValueError(
                 f"{name} must start with its numbers of moves and of cells, as 4ti2's files do."
             )
-        rows, cols = header.tolist()
+        rows, cols = header
         check_returned(f"moves in {name}", rows, cols, "Use fewer moves.")
-        entries = words.take(rows * cols + 1)
+        entries = np.fromiter(islice(numbers, rows * cols + 1), np.int64)
     if len(entries) != rows * cols:
         found = "more" if len(entries) > rows * cols else f"{len(entries):,}"
         raise ValueError(
@@ -97,49 +99,31 @@ def read_moves(path: str | os.PathLike[str]) -> Ints:
     return entries.reshape(rows, cols)
 
 
-class _Words:
-    """The whole numbers of a file, parsed a megabyte at a time."""
-
-    def __init__(self, file: BinaryIO, name: str) -> None:
-        self._file, self._name = file, name
-        self._ready = np.zeros(0, dtype=np.int64)
-        self._partial = b""
-        self._bytes = 0
-
-    def take(self, count: int) -> Ints:
-        """The next `count` numbers, or all that are left."""
-        pieces, have = [self._ready], len(self._ready)
-        while have < count and (piece := self._next()) is not None:
-            pieces.append(piece)
-            have += len(piece)
-        numbers = np.concatenate(pieces)
-        self._ready = numbers[count:]
-        return numbers[:count]
-
-    def _next(self) -> Ints | None:
-        chunk = self._file.read(1 << 20)
-        if not chunk and not self._partial:
-            return None
-        self._bytes += len(chunk)
-        if self._bytes > MAX_FILE_BYTES:
-            raise ValueError(f"{self._name} is over {MAX_FILE_BYTES:,} bytes. Use fewer moves.")
-        words = (self._partial + chunk).split()
+def _whole_numbers(file: BinaryIO, name: str) -> Iterator[Iterator[int]]:
+    """The numbers of a file, a megabyte at a time."""
+    partial, size = b"", 0
+    while (chunk := file.read(1 << 20)) or partial:
+        size += len(chunk)
+        if size > MAX_FILE_BYTES:
+            raise ValueError(f"{name} is over {MAX_FILE_BYTES:,} bytes. Use fewer moves.")
+        words = (partial + chunk).split()
         # The chunk may end within a number, which then waits for the next. A word too long to be a
         # number does not wait, and is refused.
         cut = chunk and not chunk[-1:].isspace() and len(words[-1]) < 64
-        self._partial = words.pop() if cut else b""
+        partial = words.pop() if cut else b""
         # Moves hold few different numbers, so each is checked only once.
-        values = {word: self._number(word) for word in dict.fromkeys(words)}
-        return np.fromiter(map(values.__getitem__, words), np.int64, len(words))
+        values = {word: _whole_number(word, name) for word in dict.fromkeys(words)}
+        yield map(values.__getitem__, words)
 
-    def _number(self, word: bytes) -> int:
-        digits = word[1:] if word[:1] in b"+-" else word
-        if digits.isdigit() and len(digits) < 20 and int(digits) <= MAX_TOTAL:
-            return int(word)
-        raise ValueError(
-            f"{self._name} must hold whole numbers within ±{MAX_TOTAL:,}, separated by spaces, "
-            f"but it has {word[:30].decode(errors='replace')!r}. Pass a matrix in 4ti2's format."
-        )
+
+def _whole_number(word: bytes, name: str) -> int:
+    digits = word[1:] if word[:1] in b"+-" else word
+    if digits.isdigit() and len(digits) < 20 and int(digits) <= MAX_TOTAL:
+        return int(word)
+    raise ValueError(
+        f"{name} must hold whole numbers within ±{MAX_TOTAL:,}, separated by spaces, "
+        f"but it has {word[:30].decode(errors='replace')!r}. Pass a matrix in 4ti2's format."
+    )
 
 
 def _dense(configuration: Any) -> Ints:

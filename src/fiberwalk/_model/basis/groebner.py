@@ -8,7 +8,7 @@ import numpy as np
 from fiberwalk._data.table import Table, as_table
 from fiberwalk._model.base import Model, axes_of, design_of
 from fiberwalk._model.basis.basis import MarkovBasis
-from fiberwalk._model.basis.change_point import change_point_basis, steps_of
+from fiberwalk._model.basis.change_point import change_point_basis
 from fiberwalk._model.family import Nested, recognise
 from fiberwalk._model.models import ChangePoint
 from fiberwalk._types import Ints
@@ -221,7 +221,7 @@ def groebner_basis(model: Model, shape: Any) -> GroebnerBasis:
     design = design_of(model, axes)
     if isinstance(shape, Table):
         _refuse_zeros("shape", shape)
-    family = steps_of(model, axes.shape) if isinstance(model, ChangePoint) else recognise(design)
+    family = model._steps(axes.shape) if isinstance(model, ChangePoint) else recognise(design)
     if not isinstance(family, Nested):
         raise ValueError(
             Message(

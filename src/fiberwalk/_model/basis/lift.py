@@ -79,8 +79,7 @@ def _core_basis(design: Design, live: Mask) -> list[Move]:
     if live.sum() > _MAX_CORE_CELLS:
         raise NoBasisError(too_large)
     configuration = design.core_configuration(live)
-    has_live_cells = np.diff(configuration.indptr) > 0
-    configuration = configuration[np.flatnonzero(has_live_cells)]
+    configuration = configuration[np.flatnonzero(np.diff(configuration.indptr))]
     dimension = kernel_dimension(configuration)
     if dimension > _MAX_DIMENSION:
         raise NoBasisError(too_large)

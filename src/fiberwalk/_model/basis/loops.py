@@ -16,30 +16,19 @@ from fiberwalk._model.basis.cycles import MAX_SEARCH_STEPS, bit_rows, cycles
 from fiberwalk._model.basis.lift import lifted
 from fiberwalk._model.basis.moves import Move, Part, basic_moves, over_row_pairs, pairs
 from fiberwalk._model.design import Design
+from fiberwalk._model.forest import line_terms
 from fiberwalk._types import Ints, Mask
 
 
 def only_margins(design: Design, live: Mask) -> bool:
-    """Whether, on the live core cells, every subtable sum follows from the row and column sums.
+    """Whether, on the live core cells, every sum follows from the row and column sums.
 
-    It does when the subtable's indicator, 1 inside and 0 outside, is a value for the row plus a
-    value for the column. The edges of a spanning forest fix those values one by one, and the other
-    cells must then agree.
+    It does when its weights are a term for the row plus a term for the column.
     """
-    rows, cols = np.nonzero(live)
-    if not len(rows):
-        return True
-    height, level = len(live), design.level[live]
-    edges = _spanning_forest(live)
-    edge_levels = [design.level[min(edge), max(edge) - height] for edge in edges]
-    membership = design.membership().tocsr()
-    live_cells_in = membership @ np.bincount(level, minlength=design.n_levels)
-    for subtable in np.flatnonzero(live_cells_in):
-        inside = membership[[subtable]].toarray().ravel()
-        line_value = np.zeros(sum(live.shape), dtype=np.int64)
-        for (known, new), indicator in zip(edges, inside[edge_levels], strict=True):
-            line_value[new] = indicator - line_value[known]
-        if (line_value[rows] + line_value[height + cols] != inside[level]).any():
+    touched = design.weights.columns(np.flatnonzero(np.bincount(design.level[live])))
+    for q in np.flatnonzero(np.bincount(touched.rows)).tolist():
+        weights = design.weights.row(q)[design.level]
+        if (np.add.outer(*line_terms(weights, live, np.subtract)) != weights)[live].any():
             return False
     return True
 
@@ -75,22 +64,3 @@ def _core_loops(live: Mask, steps: float = inf) -> Iterator[Move]:
     for cycle in cycles(neighbours, chordless=True, shortest=6, steps=steps):
         cols = [vertex - height for vertex in cycle[1::2]]
         yield cycle[::2], cols, cols[-1:] + cols[:-1]
-
-
-def _spanning_forest(live: Mask) -> list[tuple[int, int]]:
-    """Edges (known, new) in the order of a search. Columns are numbered after the rows."""
-    height = len(live)
-    unseen = np.ones(sum(live.shape), dtype=bool)
-    edges = []
-    for root in range(height):
-        queue = [root] if unseen[root] else []
-        unseen[root] = False
-        for known in queue:
-            if known < height:
-                found = height + np.flatnonzero(live[known] & unseen[height:])
-            else:
-                found = np.flatnonzero(live[:, known - height] & unseen[:height])
-            unseen[found] = False
-            queue += found.tolist()
-            edges += [(known, new) for new in found.tolist()]
-    return edges

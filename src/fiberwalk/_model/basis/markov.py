@@ -9,7 +9,7 @@ from fiberwalk._data.table import Table, as_table, is_labelled, zero_mask
 from fiberwalk._model.base import Model, axes_of, design_of, noted
 from fiberwalk._model.basis.basis import MarkovBasis
 from fiberwalk._model.basis.block_diagonal import block_diagonal_basis
-from fiberwalk._model.basis.change_point import change_point_basis, steps_of
+from fiberwalk._model.basis.change_point import change_point_basis
 from fiberwalk._model.basis.lift import lifted_basis
 from fiberwalk._model.basis.loops import loop_basis, only_margins
 from fiberwalk._model.basis.moves import NoBasisError, Part
@@ -84,7 +84,7 @@ def markov_basis(model: Model, shape: Any, *, structural_zeros: Any = None) -> M
         # in it, after which it would no longer be seen as one.
         design = design.essential().with_zeros(zeros)
     elif isinstance(model, ChangePoint):
-        return MarkovBasis(axes.shape, change_point_basis(steps_of(model, axes.shape)))
+        return MarkovBasis(axes.shape, change_point_basis(model._steps(axes.shape)))
     try:
         return MarkovBasis(axes.shape, _parts(design))
     except NoBasisError as error:
@@ -140,10 +140,9 @@ def _live_cells(design: Design) -> Mask:
     """
     areas = np.outer(np.bincount(design.row_class), np.bincount(design.col_class))
     live_in_level = np.bincount(design.level.ravel(), (areas * design.allowed).ravel())
-    membership = design.membership()  # Subtables × levels.
     while True:
-        has_one_live_cell = membership @ live_in_level == 1
-        fixed = (membership.T @ has_one_live_cell > 0) & (live_in_level > 0)
+        has_one_live_cell = (design.weights @ live_in_level == 1) & design.weights.is_zero_one
+        fixed = (has_one_live_cell @ design.weights > 0) & (live_in_level > 0)
         if not fixed.any():
             return live_in_level[design.level] > 0
         live_in_level[fixed] = 0

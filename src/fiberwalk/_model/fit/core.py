@@ -1,23 +1,26 @@
 """The fit of a core table: a few rounds of proportional scaling, then Newton's method."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from fiberwalk._model.design import Design
 from fiberwalk._model.fit import large
-from fiberwalk._model.fit.information import Constraints, Information
+from fiberwalk._model.fit.information import Constraints, Information, dense
 from fiberwalk._model.fit.mirrored import Mirror
-from fiberwalk._model.fit.support import free_cells
+from fiberwalk._model.fit.newton import newton, score
+from fiberwalk._model.fit.support import free_cells, unsettled_cells
 from fiberwalk._types import Floats, Ints, Mask
 from fiberwalk.messages import Message, Option
 
-# The most arithmetic to spend on recombining the sums for one step.
+# The most arithmetic to spend on recombining the sums for one step: about a second's.
 _MOST_GRADED = 10**9
-# Newton's method gives up after so many steps, and tries recombined sums well before that.
-_MOST_STEPS, _STEPS_BEFORE_GRADING = 500, 100
-# The short way for large cores is left after so many steps.
-_MOST_LINKED_STEPS = 60
+# Round limits, far above the 5 to 30 steps that are usual: on the plain steps, on those with
+# recombined sums that follow them before the table is refused, and on those of a large core.
+_PLAIN_STEPS, _GRADED_STEPS, _LINKED_STEPS = 100, 400, 60
+# A fit below this is taken as 0. A count in such a cell would drop out of every statistic.
+_TINY = 1e-300
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,60 +32,40 @@ class CoreFit:
     dof: int
 
 
-@dataclass(frozen=True, eq=False)
-class _Direction:
-    """A full step of Newton's method."""
-
-    # What it adds to the log of each cell's fit.
-    change: Floats
-    # How fast the log-likelihood rises as the step begins.
-    slope: float
-
-
 def fit_core(design: Design, core: Ints) -> CoreFit:
-    expected, free = core.astype(float), np.zeros(core.shape, dtype=bool)
+    """Cells that are not free keep their counts."""
+    expected = core.astype(float)
+    one_table = CoreFit(expected, np.zeros(core.shape, dtype=bool), 0)
     if min(core.shape) == 1:
-        return CoreFit(expected, free, 0)
+        return one_table
     mirror = Mirror.of(design)
-    allowed = design.allowed if mirror is None else mirror.on_cycles(core)
-    if core.size >= large.FEWEST_CELLS:
-        allowed = large.unsettled_cells(design, core, allowed)
-        if not allowed.any():
-            return CoreFit(expected, free, 0)
-        linked = large.Linked.of(design, allowed)
-        fitted = None if linked is None else _maximise_linked(linked, expected[allowed])
-        if linked is not None and fitted is not None:
-            if fitted.all():
-                dof = len(fitted) - linked.rank
-                if dof:
-                    free, expected[allowed] = allowed, fitted
-                return CoreFit(expected, free, dof)
-            allowed[allowed] = fitted > 0
-    constraints = Constraints.of(design, allowed)
-    if mirror is None:
-        among_allowed, rank = free_cells(constraints, core[allowed])
-    else:
-        among_allowed, rank = allowed[allowed], mirror.rank(allowed)
-    dof = int(among_allowed.sum()) - rank
-    if dof:
-        free[allowed] = among_allowed
-        expected[free] = _maximise(constraints.on(among_allowed), expected[free], rank)
-    return CoreFit(expected, free, dof)
+    free = unsettled_cells(design, core, mirror.on_cycles(core) if mirror else design.allowed)
+    linked = large.Linked.of(design, free)
+    if linked and (fitted := _maximise_linked(linked, expected[free])) is not None:
+        if fitted.all() and len(fitted) > linked.rank:
+            expected[free] = fitted
+            return CoreFit(expected, free, len(fitted) - linked.rank)
+        free[free] = fitted > 0
+    if not free.any():
+        return one_table
+    constraints = Constraints.of(design, free)
+    kept, rank = (free[free], mirror.rank(free)) if mirror else free_cells(constraints, core[free])
+    if kept.sum() == rank:
+        return one_table
+    free[free] = kept
+    expected[free] = _maximise(constraints.on(kept), expected[free], rank)
+    return CoreFit(expected, free, int(kept.sum()) - rank)
 
 
 def _maximise(constraints: Constraints, counts: Floats, rank: int) -> Floats:
-    """The fit, which must be positive in every cell."""
-    fitted = _scaled(constraints, counts)
-    for steps in range(_MOST_STEPS):
-        direction = _direction(constraints, counts, fitted, rank, steps > _STEPS_BEFORE_GRADING)
-        if direction is None:
-            break
-        fitted *= np.exp(_step_length(direction, fitted) * direction.change)
-        if _has_underflowed(fitted, counts):
-            break
-        # Convergence is quadratic, so after a step this small only rounding is left.
-        if np.abs(direction.change).max() < 1e-9:
-            return fitted
+    """The fit, which must be positive in every cell, though it may underflow in an empty one."""
+    logs = np.log(_scaled(constraints, counts))
+    for always_graded, most_steps in (False, _PLAIN_STEPS), (True, _GRADED_STEPS):
+        full_step = partial(_full_step, constraints, counts, rank, always_graded)
+        logs, change = newton(logs, full_step, _has_converged, most_steps)
+        if change is not None:
+            fitted = np.exp(logs) * np.exp(change)
+            return fitted * (fitted >= _TINY)
     raise ValueError(
         Message(
             Option("table"),
@@ -97,29 +80,25 @@ def _maximise_linked(linked: large.Linked, counts: Floats) -> Floats | None:
 
     A full step that takes less than the whole of any cell leads to a positive table with the right
     sums. So where cells are forced to 0, the steps keep cutting them after the likelihood has all
-    but stopped rising. A step that changes nothing else is the combination of Farkas' lemma.
+    but stopped rising. A step that changes nothing else, to the accuracy of conjugate gradients,
+    is the combination of Farkas' lemma.
     """
-    fitted = linked.start(counts)
-    for _ in range(_MOST_LINKED_STEPS):
-        change = linked.newton(fitted, counts)
-        if change is None:
-            break
-        direction = _Direction(change, float(((counts - fitted) * change).sum()))
-        falling = change < -0.5
-        if direction.slope < 1e-9 and falling.any():
-            is_proof = not counts[falling].any() and (np.abs(change[~falling]) < 1e-7).all()
-            return fitted * ~falling if is_proof else None
-        fitted *= np.exp(_step_length(direction, fitted) * change)
-        if _has_underflowed(fitted, counts):
-            break
-        if np.abs(change).max() < 1e-9:
-            return fitted
-    return None
+
+    def is_last(change: Floats, slope: float) -> bool:
+        return _has_converged(change, slope) or (slope < 1e-9 and change.min() < -0.5)
+
+    logs = np.log(linked.start(counts))
+    logs, change = newton(logs, partial(linked.full_step, counts), is_last, _LINKED_STEPS)
+    if change is None or logs.min() < np.log(_TINY):
+        return None
+    falling = change < -0.5
+    is_proof = not counts[falling].any() and (np.abs(change[~falling]) < 1e-7).all()
+    return np.exp(logs) * np.exp(change) * ~falling if is_proof else None
 
 
-def _has_underflowed(fitted: Floats, counts: Floats) -> bool:
-    """A count whose fit had sunk to 0 would drop out of every statistic."""
-    return bool(counts[fitted < 1e-300].any())
+def _has_converged(change: Floats, slope: float) -> bool:
+    """Convergence is quadratic, so after a step this small only rounding is left."""
+    return bool(np.abs(change).max() < 1e-9)
 
 
 def _scaled(constraints: Constraints, counts: Floats) -> Floats:
@@ -135,48 +114,29 @@ def _scaled(constraints: Constraints, counts: Floats) -> Floats:
     return fitted
 
 
-def _direction(
-    constraints: Constraints, counts: Floats, fitted: Floats, rank: int, stalled: bool
-) -> _Direction | None:
-    """None if rounding has hidden some of the sums, and they are too many to recombine."""
-    sums, information = constraints.matrix, Information(constraints, fitted)
-    is_delicate = information.firm_rank < rank or stalled
-    if is_delicate and rank * np.prod(sums.shape) < _MOST_GRADED:
-        sums = graded(sums if isinstance(sums, np.ndarray) else sums.toarray(), fitted, rank)
-        gradient = _gradient(sums, counts, fitted)
-        scale = 1 / np.sqrt(sums**2 @ fitted)
-        scaled = sums * scale[:, None]
-        parameters = scale * np.linalg.solve(scaled * fitted @ scaled.T, scale * gradient)
-    elif information.rank < rank:
+def _full_step(
+    constraints: Constraints, counts: Floats, rank: int, always_graded: bool, fitted: Floats
+) -> Floats | None:
+    """None if a count's fit underflows, or rounding hides sums that cannot be recombined."""
+    if counts[fitted < _TINY].any():
         return None
-    else:
-        gradient = _gradient(sums, counts, fitted)
-        parameters = information.solve(gradient)
-    return _Direction(parameters @ sums, float(gradient @ parameters))
-
-
-def _gradient(sums: Floats, counts: Floats, fitted: Floats) -> Floats:
-    """Whole parts add up exactly, so huge residuals cannot swamp small ones."""
-    whole = np.rint(fitted)
-    return sums @ (counts - whole) + sums @ (whole - fitted)
-
-
-def _step_length(direction: _Direction, fitted: Floats) -> float:
-    """The share of a full step to take. It is halved until the log-likelihood is sure to rise."""
-    largest = float(np.abs(direction.change).max())
-    length = min(1.0, 4 / largest) if largest else 1.0
-    while length * largest > 0.1:
-        change = length * direction.change
-        if fitted @ (np.expm1(change) - change) <= 0.9 * length * direction.slope:
-            break
-        length /= 2
-    return length
+    sums, information = constraints.matrix, Information(constraints, fitted)
+    is_delicate = information.firm_rank < rank or always_graded
+    if is_delicate and constraints.is_zero_one and rank * np.prod(sums.shape) < _MOST_GRADED:
+        sums = graded(dense(sums), fitted, rank)
+        scale = 1 / np.sqrt(sums**2 @ fitted)
+        scaled, gradient = sums * scale[:, None], score(sums.dot, counts, fitted)
+        return scale * np.linalg.solve(scaled * fitted @ scaled.T, scale * gradient) @ sums
+    if information.rank < rank:
+        return None
+    return information.solve(score(sums.dot, counts, fitted)) @ sums
 
 
 def graded(sums: Floats, fitted: Floats, rank: int) -> Floats:
     """The same sums, recombined so that each has one leading cell and only lighter ones beside it.
 
-    A light cell's equation is then not the small difference of heavy ones.
+    A light cell's equation is then not the small difference of heavy ones. The sums must have only
+    0 and 1, whose combinations are simple fractions: anything below 1e-9 is then rounding.
     """
     sums, done = sums.copy(), 0
     for cell in np.argsort(-fitted):

@@ -21,9 +21,8 @@ from fiberwalk._model.fit.infinite import infinite_signs
 from fiberwalk._model.fit.information import Constraints, Information
 from fiberwalk._types import Floats, Ints, Labels, Mask
 
-# Contrasts are sought among at most this many effects.
+# Contrasts are sought among at most this many effects, a round limit on time.
 _MOST_IN_CONTRASTS = 500
-_ROUNDING = 1e-8
 
 
 class Effect(NamedTuple):
@@ -73,7 +72,7 @@ class Effects:
             constraints = Constraints.of(self._measured, support)
             plain = Information(constraints)
             last = slice(-len(names), None)
-            known = np.abs(plain.null_vector()[last]) < _ROUNDING
+            known = plain.determined()[last]
             theta = plain.solve(constraints.matrix @ np.log(expected[support]))
             estimate[known] = theta[last][known]
             weighted = Information(constraints, expected[support])
@@ -88,12 +87,12 @@ class Effects:
         design = self._design
         # An empty subtable's effect is minus infinity, unless empty lines explain it.
         open_cells = np.outer(support.any(axis=1), support.any(axis=0))
-        could_fill = design.membership() @ np.bincount(design.level.ravel(), open_cells.ravel()) > 0
-        empty = (design.sums(self._counts) == 0) & ~self._baseline
+        could_fill = design.weights @ np.bincount(design.level.ravel(), open_cells.ravel()) > 0
+        empty = (design.sums(self._counts) == 0) & design.weights.is_zero_one & ~self._baseline
         estimate[could_fill & empty] = -np.inf
         doubtful = np.flatnonzero(np.isnan(estimate) & ~empty & ~self._baseline)
         # Cells that an empty sum holds at 0 cannot help to change another sum.
-        held = (empty @ design.membership() > 0)[design.level]
+        held = (empty @ design.weights > 0)[design.level]
         vacant = open_cells & design.allowed & ~support & ~held
         if len(doubtful) and vacant.any():
             doubtful = doubtful[self._identified[doubtful]]
@@ -104,8 +103,8 @@ class Effects:
     def _identified(self) -> Mask:
         """The effects that a table without empty cells would determine."""
         design = self._measured
-        null = Information(Constraints.of(design, design.allowed)).null_vector()
-        return np.abs(null[-len(design.names) :]) < _ROUNDING
+        plain = Information(Constraints.of(design, design.allowed))
+        return plain.determined()[-len(design.names) :]
 
     @cached_property
     def _open(self) -> Mask:
@@ -120,7 +119,8 @@ class Effects:
 
     @cached_property
     def contrasts(self) -> tuple[Contrast, ...]:
-        if not self._open.any():
+        # Contrasts are found as simple fractions, which those of scores need not be.
+        if not self._open.any() or not self._design.is_zero_one:
             return ()
         design, expected = self._design, self._expected
         support = expected > 0
@@ -151,7 +151,7 @@ def _null_space(plain: Information, places: Ints) -> Floats:
         more = range(len(vectors), 2 * len(vectors) + 4)
         vectors += [plain.null_vector(seed)[places] for seed in more]
         basis, sizes, _ = np.linalg.svd(np.transpose(vectors), full_matrices=False)
-        rank = int((sizes > 1e-6).sum())
+        rank = int((sizes > 1e-6).sum())  # True sizes are near 1, and others only rounding.
         if rank < len(vectors) - 1:
             return basis[:, :rank]
 

@@ -29,11 +29,11 @@ class Arrangement:
     def apply(self, table: NDArray[Any]) -> NDArray[Any]:
         return table if self._unchanged else table[self.rows].take(self.cols, axis=1)
 
-    def undo(self, tables: NDArray[Any]) -> NDArray[Any]:
-        """A table, or a stack of them, with dropped lines back as zeros. Not always a copy."""
+    def undo(self, tables: NDArray[Any], fill: float = 0) -> NDArray[Any]:
+        """A table, or a stack of them, with `fill` in the dropped lines. Not always a copy."""
         if self._unchanged:
             return tables
-        result = np.zeros(tables.shape[:-2] + self.shape, dtype=tables.dtype)
+        result = np.full(tables.shape[:-2] + self.shape, fill, dtype=tables.dtype)
         result[..., self.rows[:, None], self.cols] = tables
         return result
 
@@ -71,7 +71,9 @@ class Fiber:
             family = Symmetric(np.arange(len(family.rows)), np.arange(len(family.cols)))
         row_order, col_order = (np.argsort(key, kind="stable") for key in (row_key, col_key))
         arrangement = Arrangement(rows[row_order], cols[col_order], design.shape)
-        table, design = arrangement.apply(counts), compact.select(row_order, col_order)
+        is_sorted = all((key[:-1] <= key[1:]).all() for key in (row_key, col_key))
+        table = arrangement.apply(counts)
+        design = compact if is_sorted else compact.select(row_order, col_order)
         core = design.collapse(table)
         return cls(table, arrangement, design, family, core, fit_core(design, core))
 
@@ -152,7 +154,7 @@ class Fiber:
         height, width = self.core.shape
         rows = np.bincount(self.design.row_class[self.row_sums > 0], minlength=height)
         cols = np.bincount(self.design.col_class[self.col_sums > 0], minlength=width)
-        support = self.fit.expected > 0
+        support = (self.fit.expected > 0) | self.fit.free  # A free cell's fit may have underflowed.
         extra_cells = rows @ support @ cols - support.sum()
         extra_sums = np.maximum(rows - 1, 0).sum() + np.maximum(cols - 1, 0).sum()
         return self.fit.dof + int(extra_cells - extra_sums)

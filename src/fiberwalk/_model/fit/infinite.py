@@ -11,7 +11,8 @@ import numpy as np
 from fiberwalk._model.design import Design
 from fiberwalk._types import Ints, Mask
 
-# The most cells of all linear programs together. Past it, effects are left open.
+# The most cells of all linear programs together, a round limit on time. Past it, effects are
+# reported as not determined.
 _MOST_PROGRAM_CELLS = 200_000
 # A program costs as much as this many cells, however small it is.
 _PROGRAM_OVERHEAD = 1000
@@ -31,10 +32,10 @@ def infinite_signs(design: Design, support: Mask, vacant: Mask, effects: Ints) -
 
 def _by_basic_moves(design: Design, support: Mask, effects: Ints) -> Ints:
     """A short cut for the usual case, in which a 2 × 2 move lowers the sum and changes no other."""
-    members = design.membership().tocsr()
+    members = design.weights
     # With a random weight for each sum, one number tells which sums a move changes.
     weights = np.random.default_rng(0).integers(1, 2**62, len(design.names))
-    by_level = members.T @ weights
+    by_level = weights @ members
     if design.zero_level >= 0:
         by_level[design.zero_level] = 2**62 - 1
     weight = by_level[design.level]
@@ -43,7 +44,7 @@ def _by_basic_moves(design: Design, support: Mask, effects: Ints) -> Ints:
     spread = np.arange(0, len(rows), -(-len(rows) // _OTHER_CELLS))
     signs = np.zeros(len(effects), dtype=np.int64)
     for k, q in enumerate(effects.tolist()):
-        own_levels = members.indices[members.indptr[q] : members.indptr[q + 1]]
+        own_levels = members.cols[members.rows == q]
         own = np.flatnonzero(np.isin(levels, own_levels))[:_OWN_CELLS]
         other = np.append(own, spread)
         i, j, i2, j2 = rows[own, None], cols[own, None], rows[other], cols[other]

@@ -1,6 +1,7 @@
 """Linear algebra with A diag(w) Aᵀ, for a configuration A whose rows may be redundant."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -8,35 +9,75 @@ import numpy as np
 from fiberwalk._model.design import Design
 from fiberwalk._model.fit.large import Linked
 from fiberwalk._model.fit.mirrored import Mirror
-from fiberwalk._types import Floats, Mask
+from fiberwalk._types import Floats, Ints, Mask
 from fiberwalk.messages import Message, Option
 
-# With unit weights, true pivots exceed 1 / cells and false ones are rounding error.
+# The least pivot that counts towards a rank, once the diagonal is scaled to 1. With unit weights
+# and subtables, true pivots exceed 1 / cells, and false ones are rounding error near 1e-15.
 _RANK_TOLERANCE = 1e-10
+# A combination of sums, each scaled to a largest weight of 1, cancels in a cell if it leaves no
+# more than this. That lies midway, in powers of ten, between rounding error and what a difference
+# of 1 leaves at the largest weight allowed.
+CANCELLED, _LARGEST_WEIGHT = 1e-11, 10**8
+# A dense factor of this order takes 800 MB.
 _MOST_DENSE_ROWS = 10_000
 # Below this, the overhead of sparse matrices is most of the cost of a fit.
 _MOST_DENSE_ENTRIES = 20_000
 
 
+def inaccurate_scores() -> ValueError:
+    problem = " has scores too large, or too nearly dependent, to be fitted accurately."
+    remedy = "Centre the scores, or round them to fewer digits."
+    return ValueError(Message(Option("model"), problem, remedy=remedy))
+
+
 @dataclass(frozen=True, eq=False)
 class Constraints:
-    """A core's configuration, dense or sparse, and its runs of rows that share no cell."""
+    """A core's configuration, dense or sparse."""
 
     matrix: Any
+    # Runs of rows that have only 0 and 1, and share no cell.
     disjoint: tuple[slice, ...]
+    is_zero_one: bool
+    # The largest weight of each row, without its sign, or 1 if it has none.
+    sizes: Floats
 
     @classmethod
     def of(cls, design: Design, cells: Mask) -> "Constraints":
-        rows, cols = cells.shape
+        (rows, cols), weights = cells.shape, design.weights
         runs = [slice(0, rows), slice(rows, rows + cols)]
         if design.names and design.is_disjoint():
-            runs.append(slice(rows + cols, rows + cols + len(design.names)))
-        matrix = design.core_configuration(cells).astype(float)
-        small = matrix.shape[0] * matrix.shape[1] <= _MOST_DENSE_ENTRIES
-        return cls(matrix.toarray() if small else matrix, tuple(runs))
+            runs.append(slice(rows + cols, None))
+        sizes = np.ones(rows + cols + len(design.names))
+        np.maximum.at(sizes, rows + cols + weights.rows, np.abs(weights.values.astype(float)))
+        if sizes.max() > _LARGEST_WEIGHT:
+            raise inaccurate_scores()
+        sums = design.all_sums(cells)
+        is_small = sums.shape[0] * sums.shape[1] <= _MOST_DENSE_ENTRIES
+        matrix = sums.dense() if is_small else sums.sparse().tocsr()
+        return cls(matrix.astype(float), tuple(runs), design.is_zero_one, sizes)
 
     def on(self, cells: Mask) -> "Constraints":
-        return self if cells.all() else Constraints(self.matrix[:, cells], self.disjoint)
+        return self if cells.all() else replace(self, matrix=self.matrix[:, cells])
+
+    @cached_property
+    def split(self) -> tuple[Ints, Ints, Any]:
+        """Of the rows that are not empty: the longest run, the rest, and the rest's transpose."""
+        has_cells = abs(self.matrix) @ np.ones(self.matrix.shape[1]) > 0
+        run = max(self.disjoint, key=lambda rows: np.count_nonzero(has_cells[rows]))
+        first = run.start + np.flatnonzero(has_cells[run])
+        has_cells[run] = False
+        rest = np.flatnonzero(has_cells)
+        if len(rest) > _MOST_DENSE_ROWS:
+            raise ValueError(
+                Message(
+                    Option("model"),
+                    f" has {len(rest):,} interlocking sums on this table, and the limit is "
+                    f"{_MOST_DENSE_ROWS:,}.",
+                    remedy="Merge categories, or use fewer subtables.",
+                )
+            )
+        return first, rest, self.matrix[rest].T
 
 
 class Information:
@@ -49,64 +90,64 @@ class Information:
     def __init__(self, constraints: Constraints, weights: Floats | None = None) -> None:
         from scipy.linalg.lapack import dpstrf
 
-        a = self._matrix = constraints.matrix
-        weighted = a if weights is None else a * weights
-        diagonal = np.asarray(weighted.sum(axis=1)).ravel()
-        run = max(constraints.disjoint, key=lambda rows: np.count_nonzero(diagonal[rows]))
-        first = np.zeros(len(diagonal), dtype=bool)
-        first[run] = True
-        self._first = np.flatnonzero(first & (diagonal > 0))
-        rest = np.flatnonzero(~first & (diagonal > 0))
-        if len(rest) > _MOST_DENSE_ROWS:
-            raise ValueError(
-                Message(
-                    Option("model"),
-                    f" has {len(rest):,} interlocking sums on this table, and the limit is "
-                    f"{_MOST_DENSE_ROWS:,}.",
-                    remedy="Merge categories, or use fewer subtables.",
-                )
-            )
-        self._root = np.sqrt(diagonal[self._first])
-        products = _by_rows(weighted @ a[rest].T)
-        cross = _by_rows(products[self._first] * (1 / self._root[:, None]))
-        if cross.size * 16 > cross.shape[0] * cross.shape[1]:  # A sparse size counts non-zeros.
-            cross = _dense(cross)
-        schur = _dense(products[rest])
-        schur -= _dense(cross.T @ cross)
-        scale = 1 / np.sqrt(diagonal[rest])
-        schur *= scale
-        schur *= scale[:, None]
+        a, (first, rest, of_rest) = constraints.matrix, constraints.split
+        self._matrix, self._sizes, self._first = a, constraints.sizes, first
+        w = np.ones(a.shape[1]) if weights is None else weights
+        self._root = np.sqrt((a @ w)[first])
+        products = a @ (of_rest * w[:, None])
+        cross = products[first] * (1 / self._root[:, None])
+        if not isinstance(cross, np.ndarray):  # A sparse matrix's size counts what is not 0.
+            cross = cross.toarray() if cross.size * 16 > len(first) * len(rest) else cross.tocsr()
+        schur = dense(products[rest])
+        norms = np.sqrt(schur.diagonal() + 1e-300)
+        schur -= dense(cross.T @ cross)
+        schur /= norms
+        schur /= norms[:, None]
+        # With other weights, a pivot is kept unless it is within some dozens of rounding errors.
         tolerance = _RANK_TOLERANCE if weights is None else 1e-14
-        pivots, rank = np.zeros(0, dtype=int), 0
+        kept, rank = rest, 0
         if len(rest) and schur.diagonal().max() > tolerance:  # LAPACK takes any first pivot.
-            schur, pivots, rank, _ = dpstrf(schur.T, tolerance, lower=1, overwrite_a=1)
-        kept = pivots[:rank] - 1
-        self._factor = np.asfortranarray(schur[:rank, :rank])
-        self._rest, self._scale, self._cross = rest[kept], scale[kept], cross[:, kept]
-        self.rank = len(self._first) + int(rank)
-        # With weights of very different sizes, true pivots can sink into the rounding error.
-        self.firm_rank = len(self._first) + int((self._factor.diagonal() ** 2 > 1e-12).sum())
+            schur, kept, rank, _ = dpstrf(schur.T, tolerance, lower=1, overwrite_a=1)
+        kept = kept[:rank] - 1
+        self._rest, self._cross, self.rank = rest[kept], cross[:, kept], len(first) + int(rank)
+        # How many of those pivots still have two or three good digits.
+        self.firm_rank = len(first) + np.count_nonzero(schur.diagonal()[:rank] > 1e-6)
+        self._factor = np.multiply(schur[:rank, :rank], norms[kept, None], order="F")
+        # Large scores can have true pivots below the tolerance. A dropped row then fails to cancel.
+        needs_proof = weights is None and not constraints.is_zero_one
+        if needs_proof and np.abs(self.null_vector() @ a).max(initial=0) > CANCELLED:
+            raise inaccurate_scores()
 
     def solve(self, sums: Floats) -> Floats:
         """A solution of A diag(w) Aᵀ θ = sums, which must have one."""
-        first = sums[self._first] / self._root
-        rest = self._forward(sums[self._rest] - self._cross.T @ first)
-        rest = self._scale * self._triangular(rest, transposed=True)
-        theta = np.zeros(len(sums))
-        theta[self._rest] = rest
-        theta[self._first] = (first - self._cross @ rest) / self._root
+        from scipy.linalg.lapack import dpotrs
+
+        first, theta = sums[self._first] / self._root, np.zeros(len(sums))
+        if len(self._rest):
+            rest, _ = dpotrs(self._factor, sums[self._rest] - first @ self._cross, lower=1)
+            theta[self._rest] = rest
+            first -= self._cross @ rest
+        theta[self._first] = first / self._root
+        return theta
+
+    def null_part(self, theta: Floats) -> Floats:
+        """θ, changed in the independent rows so that Aᵀ θ = 0. Unit weights only."""
+        for _ in range(3):  # The later rounds remove the rounding error of the first.
+            theta = theta - self.solve(self._matrix @ (theta @ self._matrix))
         return theta
 
     def null_vector(self, seed: int = 0) -> Floats:
-        """A generic θ with Aᵀ θ = 0. Unit weights only."""
-        theta = np.random.default_rng(seed).normal(size=self._matrix.shape[0])
-        for _ in range(2):
-            theta -= self.solve(self._matrix @ (theta @ self._matrix))
-        return theta
+        """A generic θ with Aᵀ θ = 0."""
+        draws = np.random.default_rng(seed).normal(size=len(self._sizes))
+        return self.null_part(draws / self._sizes)
+
+    def determined(self) -> Mask:
+        """The entries of θ that Aᵀ θ determines: those at which a null vector is only rounding."""
+        return np.abs(self.null_vector()) * self._sizes < 1e-8
 
     def inverse_diagonal(self) -> Floats:
         result = np.zeros(self._matrix.shape[0])
-        inverse = self._forward(np.eye(len(self._rest)))
+        inverse = self._inverse_factor
         result[self._rest] = (inverse**2).sum(axis=0)
         for start in range(0, len(self._first), 1024):
             part = slice(start, start + 1024)
@@ -121,50 +162,35 @@ class Information:
         """
         from scipy.sparse import csc_array
 
-        matrix, size = csc_array(self._matrix), len(self._rest)
-        # G on the rest of the rows, and what couples each of the first rows to those. Each has a
-        # last row and column of zeros, which stand for "no row".
-        factor = self._forward(np.eye(size))
-        inverse = np.zeros((size + 1, size + 1))
-        inverse[:size, :size] = factor.T @ factor
-        coupling = np.zeros((len(self._first) + 1, size + 1))
-        coupling[:-1, :size] = self._cross @ inverse[:size, :size] / self._root[:, None]
-        own = np.append(self.inverse_diagonal()[self._first], 0)
-
-        first, rest = _row_lists(matrix[self._first])[0], _row_lists(matrix[self._rest])
-        result = own[first]
-        for rows in rest:
-            result += sum(inverse[rows, others] for others in rest) - 2 * coupling[first, rows]
+        # G on the rest of the rows, and what couples each of the first rows to those.
+        inverse = self._inverse_factor.T @ self._inverse_factor
+        coupling = self._cross @ inverse / self._root[:, None]
+        # Each cell's place among the first rows, which counts only if it lies in one.
+        in_first = np.zeros(len(self._sizes))
+        in_first[self._first] = 1 + np.arange(len(self._first))
+        first = (in_first @ self._matrix).astype(np.int64) - 1
+        has_first, rest = first >= 0, _entries(csc_array(self._matrix[self._rest]))
+        result = self.inverse_diagonal()[self._first][first] * has_first
+        for rows, values in rest:
+            in_rest = sum(inverse[rows, others] * times for others, times in rest)
+            result += values * (in_rest - 2 * has_first * coupling[first, rows])
         return result
 
-    def _forward(self, values: Floats) -> Floats:
-        return self._triangular((values.T * self._scale).T, transposed=False)
+    @cached_property
+    def _inverse_factor(self) -> Floats:
+        from scipy.linalg.lapack import dtrtri
 
-    def _triangular(self, values: Floats, transposed: bool) -> Floats:
-        from scipy.linalg import solve_triangular
-
-        if not len(values):
-            return values
-        return solve_triangular(
-            self._factor, values, trans=int(transposed), lower=True, check_finite=False
-        )
+        return np.tril(dtrtri(self._factor, lower=1)[0]) if len(self._rest) else self._factor
 
 
-def _row_lists(matrix: Any) -> Any:
-    """Entry (k, c) is the row of the k-th 1 in column c of a sparse 0/1 matrix, or -1 for none."""
-    matrix = matrix.tocsc()
-    sizes = np.diff(matrix.indptr)
-    lists = np.full((max(sizes.max(), 1), len(sizes)), -1)
-    for k, rows in enumerate(lists):
-        rows[sizes > k] = matrix.indices[matrix.indptr[:-1][sizes > k] + k]
-    return lists
+def _entries(matrix: Any) -> list[tuple[Ints, Floats]]:
+    """For k = 0, 1, ..., each column's k-th entry, as a row and a value that is 0 for none."""
+    start, sizes = matrix.indptr[:-1], np.diff(matrix.indptr)
+    rows, values = (partial(np.take, x, mode="clip") for x in (matrix.indices, matrix.data))
+    return [(rows(start + k), values(start + k) * (sizes > k)) for k in range(sizes.max())]
 
 
-def _by_rows(matrix: Any) -> Any:
-    return matrix if isinstance(matrix, np.ndarray) else matrix.tocsr()
-
-
-def _dense(matrix: Any) -> Floats:
+def dense(matrix: Any) -> Floats:
     return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
 
 

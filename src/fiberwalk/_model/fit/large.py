@@ -1,8 +1,8 @@
-"""Short ways to the support, the rank and the fit of a large core.
+"""Short ways to the rank and the fit of a large core.
 
 They never form the configuration, and each pass costs in proportion to the cells that are left.
-They need a background: one level whose cells link all the rows and columns. Where there is none,
-or the fit is on the boundary in a way that is not plain, the general methods take over.
+They need subtables, and a background: one level whose cells connect all the rows and columns.
+Otherwise, or if it is not plain which cells the sums force to 0, the general methods take over.
 """
 
 from dataclasses import dataclass
@@ -11,42 +11,15 @@ from typing import Any
 import numpy as np
 
 from fiberwalk._model.design import Design
+from fiberwalk._model.fit.newton import score
+from fiberwalk._model.forest import margin_rank
 from fiberwalk._types import Floats, Ints, Mask
 
-# Cores with fewer cells are left to the general methods.
+# Cores with fewer cells are left to the general methods. This and the next two affect only time.
 FEWEST_CELLS = 2000
 # The most entries in the dense matrix of levels × subtables.
 _MOST_MEMBERSHIPS = 10**7
 _MOST_ITERATIONS = 3000
-
-
-def unsettled_cells(design: Design, core: Ints, free: Mask) -> Mask:
-    """The free cells, less some that are plainly the same in every table.
-
-    Those are the cells of a sum that is empty or has only one, and of a subtable in which every
-    cell holds all that its row or its column has left.
-    """
-    members, levels = design.membership(), design.n_levels
-    rows, cols = np.nonzero(core)
-    for _ in range(16):
-        rows, cols = (line[free[rows, cols]] for line in (rows, cols))
-        counts, level = core[rows, cols], design.level[rows, cols]
-        in_row = np.bincount(rows, counts, core.shape[0])
-        in_col = np.bincount(cols, counts, core.shape[1])
-        open_rows = (in_row > 0) & (free.sum(axis=1) > 1)
-        open_cols = (in_col > 0) & (free.sum(axis=0) > 1)
-        kept = free & open_rows[:, None] & open_cols
-        if design.names:
-            cells = members @ np.bincount(design.level[free], minlength=levels)
-            occupied = members @ np.bincount(level, minlength=levels)
-            is_full = counts == np.minimum(in_row[rows], in_col[cols])
-            full = members @ np.bincount(level[is_full], minlength=levels)
-            settled = (occupied == 0) | (cells == 1) | (full == cells)
-            kept &= (settled.astype(np.int64) @ members == 0)[design.level]
-        if np.array_equal(kept, free):
-            break
-        free = kept
-    return free
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,13 +44,13 @@ class Linked:
     def of(cls, design: Design, cells: Mask) -> "Linked | None":
         from scipy.sparse import csr_array
 
-        if cells.size < FEWEST_CELLS or not cells.any():
+        if cells.size < FEWEST_CELLS or not cells.any() or not design.is_zero_one:
             return None
         level = design.level[cells]
         sizes = np.bincount(level)
         background = int(sizes.argmax())
         lines = np.ix_(cells.any(axis=1), cells.any(axis=0))
-        if not _links_all_lines((cells & (design.level == background))[lines]):
+        if margin_rank(cells & (design.level == background)) < lines[0].size + lines[1].size - 1:
             return None
         by_level = _independent_subtables(design, np.flatnonzero(sizes), background)
         if by_level is None:
@@ -124,7 +97,7 @@ class Linked:
                 fitted[self.others] *= np.exp(inside @ np.log(np.maximum(want, 1) / have / rest))
         return fitted
 
-    def newton(self, fitted: Floats, counts: Floats) -> Floats | None:
+    def full_step(self, counts: Floats, fitted: Floats) -> Floats | None:
         """What a step of Newton's method adds to the log of each cell's fit, or None on failure.
 
         The rows' parameters are eliminated. Those of the columns and the subtables are found by
@@ -151,11 +124,7 @@ class Linked:
         diagonal[cols.argmax()] = np.inf
         if not (diagonal > 0).all():
             return None
-        # Whole parts add up exactly, so huge residuals cannot swamp small ones.
-        whole = np.rint(fitted)
-        in_rows, gradient = np.split(
-            self.sums(counts - whole) + self.sums(whole - fitted), [height]
-        )
+        in_rows, gradient = np.split(score(self.sums, counts, fitted), [height])
         in_rows /= rows
         theta = _conjugate_gradients(product, gradient - in_rows @ cross, 1 / diagonal)
         if theta is None:
@@ -163,18 +132,6 @@ class Linked:
         change = self.by_row(in_rows - cross @ theta / rows) + theta[self.cols]
         change[others] += self.features @ theta[width:]
         return change
-
-
-def _links_all_lines(cells: Mask) -> bool:
-    """Whether the cells join all rows and columns into one connected graph."""
-    rows, cols = np.zeros(cells.shape[0], dtype=bool), np.zeros(cells.shape[1], dtype=bool)
-    new_rows = np.zeros(1, dtype=np.int64)
-    while len(new_rows):
-        rows[new_rows] = True
-        new_cols = np.flatnonzero(cells[new_rows].any(axis=0) & ~cols)
-        cols[new_cols] = True
-        new_rows = np.flatnonzero(cells[:, new_cols].any(axis=1) & ~rows)
-    return bool(rows.all() and cols.all())
 
 
 def _independent_subtables(design: Design, present: Ints, background: int) -> Any:
@@ -189,7 +146,7 @@ def _independent_subtables(design: Design, present: Ints, background: int) -> An
         return csr_array(entries, shape=(levels, len(others)))
     if levels * len(design.names) > _MOST_MEMBERSHIPS:
         return None
-    members = design.membership().toarray().T.astype(float)
+    members = design.weights.dense().T.astype(float)
     members -= members[background].copy()
     if not len(others):
         return members[:, :0]

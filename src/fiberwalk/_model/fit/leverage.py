@@ -14,12 +14,12 @@ import numpy as np
 
 from fiberwalk._model.fit.core import graded
 from fiberwalk._model.fit.fiber import Fiber
-from fiberwalk._model.fit.information import Constraints, Information
+from fiberwalk._model.fit.information import Constraints, Information, dense
 from fiberwalk._types import Floats, Ints
 
 # Subtracting a leverage from 1 leaves nine good digits, down to this difference.
 _LEAST_BY_SUBTRACTION = 1e-5
-# The most arithmetic to spend on avoiding that subtraction.
+# The most arithmetic to spend on avoiding that subtraction: some seconds' worth.
 _MOST_ARITHMETIC = 10**10
 
 
@@ -51,15 +51,7 @@ def adjusted_residuals(fiber: Fiber) -> Floats:
         scales = residual_scales(fiber)
     except LeverageError:
         return np.full(fiber.arrangement.shape, np.nan)
-    return with_empty_lines(fiber, (fiber.table - fiber.expected) * scales)
-
-
-def with_empty_lines(fiber: Fiber, values: Floats) -> Floats:
-    """Values of the fiber's cells in the caller's order, with NaN in the empty rows and columns."""
-    place = fiber.arrangement
-    result = np.full(place.shape, np.nan)
-    result[np.ix_(place.rows, place.cols)] = values
-    return result
+    return fiber.arrangement.undo((fiber.table - fiber.expected) * scales, np.nan)
 
 
 def _shares(sums: Ints, classes: Ints, class_sums: Ints) -> tuple[Floats, Floats]:
@@ -97,13 +89,13 @@ def _core(fiber: Fiber) -> Floats:
 def _from_moves(constraints: Constraints, fitted: Floats, rank: int) -> Floats:
     """1 - leverage with no subtraction: it is the projection onto the moves of the fiber."""
     cells = len(fitted)
-    if max(cells**3, rank * np.prod(constraints.matrix.shape)) > _MOST_ARITHMETIC:
+    arithmetic = max(cells**3, rank * np.prod(constraints.matrix.shape))
+    if arithmetic > _MOST_ARITHMETIC or not constraints.is_zero_one:
         raise LeverageError(
             "The table mixes such large and small counts that its leverages cannot be found "
             "accurately. Merge its rarest categories."
         )
-    sums = constraints.matrix
-    sums = graded(sums if isinstance(sums, np.ndarray) else sums.toarray(), fitted, rank)
+    sums = graded(dense(constraints.matrix), fitted, rank)
     # Each sum has one leading cell. Any other cell makes a move with what the leaders give up.
     order = np.argsort(-fitted)
     leading = order[np.argmax(sums[:, order] != 0, axis=1)]

@@ -1,6 +1,6 @@
 """A model inside a larger one: whether it is, and what the compiled refit needs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,12 +8,13 @@ from fiberwalk._model.design import Design
 from fiberwalk._model.fit.fiber import Fiber
 from fiberwalk._model.fit.information import rank
 from fiberwalk._model.fit.mirrored import Mirror
+from fiberwalk._model.weights import Weights
 from fiberwalk._types import Floats, Ints
 from fiberwalk.messages import Message, Option
 
 # Each thread keeps two dense matrices of this order.
 _MOST_FEATURES = 2500
-# The rounding error of a ratio from the occupied cells grows with their total.
+# The rounding error of a ratio from the occupied cells grows with their total, to about 1e-7.
 _MOST_MIRRORED = 10**7
 
 
@@ -81,16 +82,19 @@ class Refit:
     @classmethod
     def of(cls, pair: Pair) -> "Refit":
         """The groups are the levels if the model fixes each one's sum, and otherwise the rows."""
-        from scipy.sparse import identity, vstack
-
         design, support = pair.larger, pair.expected > 0
         height, width = support.shape
         by_level = design.fixes_each_level()
-        members = identity(design.n_levels, np.int64) if by_level else design.membership()
-        members = members.tocsc()
-        varying = members.shape[0]
-        margins = design.core_configuration(support)[: height + width]
-        matrix = vstack([members[:, design.level[support]], margins], format="csr")
+        if by_level:
+            each = np.arange(design.n_levels)
+            members = Weights(each, each, np.ones_like(each), (len(each), len(each)))
+            design = replace(design, weights=members, names=tuple(range(len(each))))
+        elif not design.is_zero_one:
+            problem = " has scores, and only subtables can be refitted for every table."
+            raise ValueError(Message(Option("against"), problem, remedy="Test one effect."))
+        members, varying = design.weights, len(design.names)
+        matrix = design.core_configuration(support)
+        matrix = matrix[np.roll(np.arange(matrix.shape[0]), varying)]
         if by_level:
             group, feature_sum = design.level[support], varying + np.arange(height + width)
         else:
@@ -112,8 +116,8 @@ class Refit:
             sums=matrix @ pair.core[support],
             varying=varying,
             cell_level=design.cell_levels().ravel(),
-            level_start=members.indptr.astype(np.int64),
-            level_sums=members.indices.astype(np.int64),
+            level_start=members.start,
+            level_sums=members.rows,
             null=pair.expected[support][order],
             group_start=np.append(first, len(order)),
             feature_start=features.indptr.astype(np.int64),

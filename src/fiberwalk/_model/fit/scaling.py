@@ -11,11 +11,13 @@ import numpy as np
 
 from fiberwalk._model.fit import large
 from fiberwalk._model.fit.ratio import Pair
-from fiberwalk._types import Floats, Ints, Mask
+from fiberwalk._model.forest import line_terms
+from fiberwalk._types import Floats, Ints
 
-# The background must have this share of the cells, and of each line's product.
+# The background must have this share of the cells, for speed, and of each line's product, so that
+# subtracting the other cells loses at most three digits. Otherwise Newton's method refits.
 _LEAST_CELLS, _LEAST_MASS = 0.2, 1e-3
-# The ratio's rounding error grows with the total that is scaled.
+# The ratio's rounding error grows with the total that is scaled, to about 1e-7 at this one.
 _MOST_TOTAL = 1e7
 
 
@@ -55,7 +57,7 @@ class Scaling:
         if sizes[background] < _LEAST_CELLS * support.size:
             return None
         inside = support & (design.level == background)
-        row_factors, col_factors = _factors(pair.expected, inside)
+        row_factors, col_factors = line_terms(pair.expected, inside, np.divide)
         for axis, mine, across in (1, row_factors, col_factors), (0, col_factors, row_factors):
             if (pair.expected.sum(axis, where=inside) < _LEAST_MASS * mine * across.sum()).any():
                 return None
@@ -86,26 +88,3 @@ class Scaling:
             total=total,
             background_share=in_background / total,
         )
-
-
-def _factors(table: Floats, cells: Mask) -> tuple[Floats, Floats]:
-    """For a table that is an outer product on some cells. A line with none of them gets 0."""
-    rows, cols = np.zeros(table.shape[0]), np.zeros(table.shape[1])
-    for first in np.flatnonzero(cells.any(axis=1)).tolist():
-        if rows[first]:
-            continue
-        rows[first], new_rows = 1, np.array([first])
-        while len(new_rows):
-            new_cols = _spread(table, cells, rows, new_rows, cols)
-            new_rows = _spread(table.T, cells.T, cols, new_cols, rows)
-    return rows, cols
-
-
-def _spread(table: Floats, cells: Mask, rows: Floats, known: Ints, cols: Floats) -> Ints:
-    """Sets the factors of the columns that first meet the `known` rows, and returns those."""
-    met = cells[known]
-    found = np.flatnonzero(met.any(axis=0) & (cols == 0))
-    if len(found):
-        via = known[met[:, found].argmax(axis=0)]
-        cols[found] = table[via, found] / rows[via]
-    return found

@@ -13,7 +13,6 @@ from fiberwalk._data.table import as_table
 from fiberwalk._engines.planner import solve
 from fiberwalk._model.base import Model, noted
 from fiberwalk._model.fit.fiber import Fiber
-from fiberwalk._model.fit.leverage import with_empty_lines
 from fiberwalk._questions.cells.pvalues import KINDS, cell_pvalues
 from fiberwalk._questions.cells.result import CellTests
 from fiberwalk._questions.conditional.result import MixingWarning
@@ -119,7 +118,7 @@ def cell_tests(
     def placed(values: Any) -> Floats:
         cells = np.full(tested.shape, np.nan)
         cells[tested] = values
-        return with_empty_lines(fiber, cells)
+        return fiber.arrangement.undo(cells, np.nan)
 
     def as_given(values: Floats) -> Any:
         return like_input(placed(values), table)

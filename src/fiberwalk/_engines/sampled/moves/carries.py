@@ -21,9 +21,10 @@ from fiberwalk._engines.sampled.moves.short import (
 )
 from fiberwalk._types import Floats, Ints
 
-# A pivot with a smaller fit is often empty.
+# A pivot with a smaller fit is empty in an eighth of tables or more.
 _RARE = 2.0
-# Each cell is paired with at least so many others, and with more if the cells are few.
+# Each cell is paired with at least so many others, and with more if the cells are few. These are
+# round figures, which affect only how fast the chain mixes.
 _PARTNERS, _MOST_PARTNERS, _PAIRS = 4, 32, 1000
 
 
@@ -34,8 +35,8 @@ def leading_cells(echelon: Any, order: Ints) -> Ints:
     return order[np.minimum.reduceat(place[echelon.indices], echelon.indptr[:-1])]
 
 
-def carries(own: Any, leading: Ints, tools: Any, fitted: Floats, weights: Floats) -> Any:
-    """`own` has a move for each of the `leading` cells, and `tools` are for shortening."""
+def carries(own: Any, leading: Ints, reducers: Any, fitted: Floats, weights: Floats) -> Any:
+    """`own` has a move for each of the `leading` cells, and `reducers` are short moves."""
     from scipy.sparse import csr_array
 
     # The entries of the basis in rare pivots.
@@ -62,6 +63,6 @@ def carries(own: Any, leading: Ints, tools: Any, fitted: Floats, weights: Floats
     pairs = stacked(turned, turned[first] - turned[second])
     source = leading[moves[np.append(numbers, first)]]
     target = np.append(pivots, leading[moves[second]])
-    found = shortened(pairs, tools, weights, source, target)
-    making_up = lengths(found, weights) - weights[source] - weights[target]
-    return stacked(found[np.flatnonzero(making_up < LONGEST)])
+    found = shortened(pairs, reducers, weights, source, target)
+    in_other_cells = lengths(found, weights) - weights[source] - weights[target]
+    return stacked(found[np.flatnonzero(in_other_cells < LONGEST)])

@@ -1,7 +1,10 @@
-"""Moves of the core for subtables that form no known family.
+"""Moves of the core for a design of no known family.
 
 Random combinations of a lattice basis can reach every table (Hara, Aoki and Takemura), but seldom
 fit. The work is done by lists of short moves, which give every cell its share of the steps.
+
+The limits and shares here are round figures. They decide how fast the chain mixes and not its law,
+since the chance of drawing a move never depends on the current table.
 """
 
 from contextlib import suppress
@@ -26,12 +29,13 @@ from fiberwalk._model.lattice import (
 from fiberwalk._native.sampled import moves as native
 from fiberwalk._types import Floats, Ints
 
-# The largest dimensions at which to sieve, to reduce the basis, and to list short moves at all.
+# The largest dimensions at which to look for the smallest moves, to reduce the basis, and to list
+# short moves at all.
 _MOST_SIEVED, _MOST_REDUCED, _MOST_LISTED = 60, 400, 20_000
 # Beyond this dimension, lists are not worth making if random loops will do.
 _LARGE = 1000
-# The moves that each cell has among the tools for shortening, and in the list that is drawn from.
-_TOOLS_FOR_A_CELL, _MOVES_FOR_A_CELL = 8, 6
+# How many moves through each cell are kept to reduce longer ones by, and how many to draw from.
+_CELL_REDUCERS, _CELL_MOVES = 8, 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +86,9 @@ def _markov_basis(fiber: Fiber) -> Any | None:
 
     free = fiber.fit.free
     configuration = fiber.design.core_configuration(free)
-    if four_ti_two.find_program() is None or not four_ti_two.within_reach(configuration):
+    # With scores, even a 5 × 5 core can take many seconds.
+    is_quick = fiber.design.is_zero_one and four_ti_two.within_reach(configuration)
+    if not is_quick or four_ti_two.find_program() is None:
         return None
     found = four_ti_two.markov_moves(configuration)
     moves = np.zeros((len(found), free.size), dtype=np.int64)
@@ -111,6 +117,7 @@ class _Basis:
     # the rarest to the fullest.
     echelon: Any | None
     order: Ints
+    # Of each cell, in the length of a move.
     weights: Floats
     # What is left for other bases.
     allowance: Allowance
@@ -133,39 +140,39 @@ def _lattice_parts(fiber: Fiber, basis: _Basis) -> list[_Part]:
     dof, weights = fiber.fit.dof, basis.weights
     fitted = np.where(fiber.fit.free, fiber.fit.expected, 0)
     if dof > _MOST_LISTED or (dof > _LARGE and short.swaps_often_fit(fiber.design, fitted)):
-        parts = [_random_loops(fiber, 0.7), _Part.of_list(basis.moves, 0.28)]
+        parts = [*_random_loops(fiber, 0.7), _Part.of_list(basis.moves, 0.28)]
         return [*parts, _Part.of_list(basis.moves, 0.02, combine=True)]
 
     swaps = short.paired_swaps(fiber.design, fitted)
     found = short.stacked(swaps, basis.moves)
     if dof <= _MOST_SIEVED:
-        smallest = short.sieved(basis.moves, min(30 * dof, 600))
+        smallest = short.smallest_moves(basis.moves, min(30 * dof, 600))
         found = short.stacked(found, smallest)
         parts = [_Part.of_list(smallest, 0.25), _Part.of_list(basis.moves, 0.1, combine=True)]
     else:
-        parts = _for_variety(fiber, basis, swaps)
+        parts = _numerous_kinds(fiber, basis, swaps)
     if swaps.shape[0] < dof <= _MOST_REDUCED and not fiber.design.fixes_each_level():
         parts.append(_Part.of_list(_other_bases(fiber, basis), 1.0))
 
-    tools = short.distinct(short.shortest_through_each_cell(found, weights, _TOOLS_FOR_A_CELL))
+    reducers = short.distinct(short.shortest_through_each_cell(found, weights, _CELL_REDUCERS))
     if dof <= _MOST_REDUCED:
-        tools = short.distinct(short.stacked(tools, basis.moves))
+        reducers = short.distinct(short.stacked(reducers, basis.moves))
         parts.append(_Part.of_list(basis.moves, 0.2))
-    elif (left := _remainders(basis, tools)).shape[0]:
+    elif (left := _remainders(basis, reducers)).shape[0]:
         found = short.stacked(found, left)
         parts.append(_Part.of_list(left, 0.02 + 0.2 * left.shape[0] / dof))
 
     if basis.echelon is not None:
         leading = leading_cells(basis.echelon, basis.order)
-        carrying = carries(basis.echelon, leading, tools, fitted.ravel(), weights)
+        carrying = carries(basis.echelon, leading, reducers, fitted.ravel(), weights)
         if carrying.shape[0]:
             found = short.stacked(found, carrying)
             parts.append(_Part.of_list(carrying, min(0.02 + 0.1 * carrying.shape[0] / dof, 0.35)))
-    each = short.shortest_through_each_cell(found, weights, _MOVES_FOR_A_CELL)
+    each = short.shortest_through_each_cell(found, weights, _CELL_MOVES)
     return [*parts, _Part.of_list(each, 0.5)]
 
 
-def _for_variety(fiber: Fiber, basis: _Basis, swaps: Any) -> list[_Part]:
+def _numerous_kinds(fiber: Fiber, basis: _Basis, swaps: Any) -> list[_Part]:
     """A move can be taken only if some of its cells are occupied. So the more cells are empty, the
     more steps go to kinds of move that have very many members."""
     empty = _empty_share(fiber)
@@ -173,7 +180,7 @@ def _for_variety(fiber: Fiber, basis: _Basis, swaps: Any) -> list[_Part]:
     parts = [
         # Among so many moves, those that are summed at random seldom overlap, so sums add little.
         _Part.of_list(basis.moves, 0.005, combine=True),
-        _random_loops(fiber, 0.01 + (empty**2 if has_basic_moves else 0)),
+        *_random_loops(fiber, 0.01 + (empty**2 if has_basic_moves else 0)),
     ]
     if swaps.shape[0]:
         parts.append(_Part.of_list(swaps, 0.1 + 0.5 * empty**2))
@@ -181,8 +188,8 @@ def _for_variety(fiber: Fiber, basis: _Basis, swaps: Any) -> list[_Part]:
 
 
 def _other_bases(fiber: Fiber, basis: _Basis) -> Any:
-    """Where many subtables overlap, all moves are long, and those of one basis crowd through the
-    same cells. Bases that are built in other orders crowd through others."""
+    """Where many subtables overlap, all moves are long, and those of one basis share a few
+    cells, which block them when empty. Bases built in other orders of the cells share others."""
     rng, bases = np.random.default_rng(0), []
     with suppress(NoBasisError):
         for _ in range(3):
@@ -196,19 +203,23 @@ def _empty_share(fiber: Fiber) -> float:
     return float(np.exp(-fiber.fit.expected[fiber.fit.free]).mean())
 
 
-def _remainders(basis: _Basis, tools: Any) -> Any:
-    """What the tools leave of a large basis points where they cannot go, or not easily.
+def _remainders(basis: _Basis, reducers: Any) -> Any:
+    """Moves of a large basis, each reduced by subtracting short moves for as long as that helps.
 
-    The last moves come first: they lie in the fullest cells, which have the furthest to go.
+    One that is not reduced to 0 gives a direction that the short moves lack, or reach only slowly,
+    so it is kept if it is short enough to be taken. Only the last moves of the basis are tried:
+    they lie in the fullest cells, whose counts vary most.
     """
     count = basis.moves.shape[0]
     last = basis.moves[np.arange(count)[::-1][:_LARGE]]
-    left = short.distinct(short.stacked(short.shortened(last, tools, basis.weights)))
+    left = short.distinct(short.stacked(short.shortened(last, reducers, basis.weights)))
     return left[np.flatnonzero(short.lengths(left, basis.weights) < short.LONGEST)]
 
 
-def _random_loops(fiber: Fiber, share: float) -> _Part:
-    """Loops of degree 2 and 3, drawn afresh at each step."""
+def _random_loops(fiber: Fiber, share: float) -> list[_Part]:
+    """Loops of degree 2 and 3, drawn afresh at each step. Their kernel checks only subtables."""
+    if not fiber.design.is_zero_one:
+        return []
     free, members = fiber.fit.free, fiber.design.membership()
     fitted = np.where(free, fiber.fit.expected, 0)
     recipe = Recipe(
@@ -219,4 +230,4 @@ def _random_loops(fiber: Fiber, share: float) -> _Part:
         slots(fitted.sum(axis=1)),
         slots(fitted.sum(axis=0)),
     )
-    return _Part(recipe, costs.SHORT_LOOP, share, entries=0)
+    return [_Part(recipe, costs.SHORT_LOOP, share, entries=0)]

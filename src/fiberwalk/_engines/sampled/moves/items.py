@@ -257,10 +257,7 @@ def on_whole_table(fiber: Fiber) -> Fiber:
     """The same fiber with its table as the core, for chains whose law does not collapse."""
     if fiber.core.shape == fiber.table.shape:
         return fiber
-    # A cell in a class of several rows or columns can change while its core cell does not.
-    class_sizes = np.outer(np.diff(fiber.row_start), np.diff(fiber.col_start))
-    free = fiber.design.expand(fiber.fit.free | (class_sizes > 1)) & (fiber.expected > 0)
-    fit = CoreFit(fiber.expected, free, fiber.dof)
+    fit = CoreFit(fiber.expected, fiber.free, fiber.dof)
     return Fiber(fiber.table, fiber.arrangement, fiber.design.uncollapsed(), None, fiber.table, fit)
 
 

@@ -26,27 +26,17 @@ def mirrored_loops(fiber: Fiber) -> Proposal:
 
 def allowed_loops(fiber: Fiber) -> Proposal:
     """Cycles of rows and columns, through the free cells."""
-    fitted = np.where(fiber.fit.free, fiber.fit.expected, 0)
-    return _cycles(_graph_of_lines(fitted), fitted > 0, mirrored=False)
-
-
-def loop_dimension(cells: Mask) -> int:
-    """The dimension of the moves on these cells when only the margins are fixed."""
-    from scipy.sparse.csgraph import connected_components
-
-    components = int(connected_components(_graph_of_lines(cells))[0])
-    return int(cells.sum()) - sum(cells.shape) + components
-
-
-def _graph_of_lines(cells: Any) -> Any:
-    """Its vertices are the rows and then the columns, and its edges are the non-zero cells."""
     from scipy.sparse import bmat, csr_array
 
-    return bmat([[None, csr_array(cells)], [csr_array(cells.T), None]], format="csr")
+    fitted = np.where(fiber.fit.free, fiber.fit.expected, 0)
+    # The vertices are the rows and then the columns.
+    graph = bmat([[None, csr_array(fitted)], [csr_array(fitted.T), None]], format="csr")
+    return _cycles(graph, fitted > 0, mirrored=False)
 
 
 def _cycles(graph: Any, live: Mask, mirrored: bool) -> Proposal:
-    """A walk mostly leaves a vertex by its well-filled edges, and sometimes by any."""
+    """Cycles closed by a random walk. It takes an edge in proportion to its fit, or a quarter of
+    the time uniformly, so that rare cells are not starved. Any such share gives the same law."""
     degree = np.diff(graph.indptr)
     totals = np.asarray(graph.sum(axis=1)).ravel()
     chance = 0.75 * graph.data / np.repeat(totals, degree) + 0.25 / np.repeat(degree, degree)

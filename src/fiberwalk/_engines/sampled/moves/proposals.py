@@ -11,10 +11,11 @@ import numpy as np
 
 from fiberwalk._core.costs import chains as costs
 from fiberwalk._engines.sampled.moves.general import general_proposal
-from fiberwalk._engines.sampled.moves.loops import allowed_loops, loop_dimension, mirrored_loops
+from fiberwalk._engines.sampled.moves.loops import allowed_loops, mirrored_loops
 from fiberwalk._engines.sampled.moves.recipes import Proposal, Recipe, listed, mixture, slots
 from fiberwalk._model.family import Blocks, Nested, Symmetric
 from fiberwalk._model.fit.fiber import Fiber
+from fiberwalk._model.forest import margin_rank
 from fiberwalk._native.sampled import moves as native
 from fiberwalk._types import Ints
 
@@ -36,7 +37,7 @@ def core_proposal(fiber: Fiber, is_patient: bool = False) -> Proposal:
         return _types_i_to_iv(fiber, family, rows, cols)
     if isinstance(family, Symmetric):
         return mirrored_loops(fiber)
-    if fiber.fit.dof == loop_dimension(fiber.fit.free):
+    if fiber.fit.dof == fiber.fit.free.sum() - margin_rank(fiber.fit.free):
         return allowed_loops(fiber)
     return general_proposal(fiber, is_patient)
 

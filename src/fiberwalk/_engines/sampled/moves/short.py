@@ -1,7 +1,8 @@
 """Finds short moves of a model that has no known basis. Moves are the rows of sparse matrices.
 
-A move's length is the sum of its squared entries, each weighted by how little its cell can afford
-a change. The shorter a move is, the more often a chain can take it.
+A move's length is a weighted sum of its squared entries, in which a cell weighs more the smaller
+its fit is. The shorter a move is, the more often a chain can take it. The numbers here are round
+figures, which choose among valid moves and so affect only how fast a chain mixes.
 """
 
 from typing import Any
@@ -13,6 +14,7 @@ from fiberwalk._model.design import Design
 from fiberwalk._native.model import reduction
 from fiberwalk._types import Floats, Ints
 
+# How many basic moves are drawn in the search for pairs of them.
 _SWAPS_FOR_A_CELL, _MOST_SWAPS = 64, 120_000
 # A move of more length than this would be taken less than once in a thousand tries.
 LONGEST = 12.0
@@ -45,21 +47,21 @@ def distinct(moves: Any) -> Any:
 def shortest_through_each_cell(moves: Any, weights: Floats, count: int) -> Any:
     """Up to `count` moves for each cell. A move is repeated if several cells choose it.
 
-    The lengths are blurred, since the very shortest moves may all be of one kind, or all pass
+    The lengths are perturbed, since the very shortest moves may all be of one kind, or all pass
     through the same few cells, and so miss some directions of the fiber.
     """
     moves = distinct(moves)
-    blur = np.random.default_rng(0).lognormal(0, 0.25, moves.shape[0])
-    moves = moves[np.argsort(lengths(moves, weights) * blur, kind="stable")]
+    noise = np.random.default_rng(0).lognormal(0, 0.25, moves.shape[0])
+    moves = moves[np.argsort(lengths(moves, weights) * noise, kind="stable")]
     by_cell = moves.tocsc()
     by_cell.sort_indices()
     rank = np.arange(by_cell.nnz) - np.repeat(by_cell.indptr[:-1], np.diff(by_cell.indptr))
     return moves[by_cell.indices[rank < count]]
 
 
-def shortened(moves: Any, tools: Any, weights: Floats, *kept: Ints) -> Any:
-    """Each move, less whichever tools shorten it. Each array of `kept` names one cell for each
-    move, whose entry is left as it is. Moves that the budget does not reach come back empty."""
+def shortened(moves: Any, reducers: Any, weights: Floats, *kept: Ints) -> Any:
+    """Each move, after subtracting whichever `reducers` shorten it. Each array of `kept` names, for
+    each move, a cell whose entry must stay. Moves that the budget does not reach become empty."""
     from scipy.sparse import csr_array
 
     def arrays(matrix: Any) -> tuple[Ints, ...]:
@@ -72,14 +74,14 @@ def shortened(moves: Any, tools: Any, weights: Floats, *kept: Ints) -> Any:
     keeping = np.arange(count + 1, dtype=np.int64) * len(kept), cells, cells
     start = np.zeros(count + 1, dtype=np.int64)
     index, value = np.zeros((2, 2 * moves.nnz + 64 * count + moves.shape[1]), dtype=np.int64)
-    sources = arrays(moves), keeping, arrays(tools), arrays(tools.tocsc())
+    sources = arrays(moves), keeping, arrays(reducers), arrays(reducers.tocsc())
     reduction.shorten(*sources, weights, costs.MOST_SHORTENING, (start, index, value))
     return csr_array((value[: start[-1]], index[: start[-1]], start), shape=moves.shape)
 
 
 def _swaps(design: Design, fitted: Floats, count: int) -> tuple[Any, Ints]:
     """Up to so many basic moves, spread evenly over the cells with a positive fit, and a hash of
-    what each does to the subtable sums. Each has the sign that makes its hash at least 0."""
+    what each does to the design's sums. Each has the sign that makes its hash at least 0."""
     from scipy.sparse import csr_array
 
     rng, width = np.random.default_rng(0), fitted.shape[1]
@@ -95,14 +97,14 @@ def _swaps(design: Design, fitted: Floats, count: int) -> tuple[Any, Ints]:
     start, signs = 4 * np.arange(len(corners) + 1), np.tile([1, 1, -1, -1], len(corners))
     swaps = distinct(csr_array((signs, corners.ravel(), start), shape=(len(corners), fitted.size)))
 
-    level_codes = rng.integers(2**59, size=len(design.names)) @ design.membership()
+    level_codes = rng.integers(2**59, size=len(design.names)) @ design.weights
     change = swaps @ level_codes[design.level.ravel()]
     swaps.data *= np.repeat(np.where(change < 0, -1, 1), 4)
     return swaps, np.abs(change)
 
 
 def swaps_often_fit(design: Design, fitted: Floats) -> bool:
-    """Whether a tenth of the basic moves, or more, keep the subtable sums."""
+    """Whether a tenth of the basic moves, or more, keep the design's sums."""
     change = _swaps(design, fitted, 2000)[1]
     return 10 * int((change == 0).sum()) > len(change)
 
@@ -110,7 +112,7 @@ def swaps_often_fit(design: Design, fitted: Floats) -> bool:
 def paired_swaps(design: Design, fitted: Floats) -> Any:
     """Moves of up to eight cells, among those with a positive fit.
 
-    A swap is a basic move, which keeps the margins. If it changes no subtable's sum it is a move.
+    A swap is a basic move, which keeps the margins. If it changes no other sum it is a move.
     Otherwise the difference of two swaps that change the sums alike is one.
     """
     count = min(_SWAPS_FOR_A_CELL * int(np.count_nonzero(fitted)), _MOST_SWAPS)
@@ -131,7 +133,7 @@ def paired_swaps(design: Design, fitted: Floats) -> Any:
 
     moves = stacked(*found)
     # Equal hashes all but prove equal changes. This does prove it.
-    members = design.membership()[:, design.level.ravel()]
+    members = design.weights.columns(design.level.ravel()).sparse()
     return moves[np.flatnonzero(abs(moves @ members.T).sum(axis=1) == 0)]
 
 
@@ -143,7 +145,7 @@ def draw_in_rows(chances: Any, rows: Ints, rng: "np.random.Generator") -> Ints:
     return chances.indices[np.clip(np.searchsorted(cumulative, drawn) - 1, first, end - 1)]
 
 
-def sieved(basis: Any, count: int) -> Any:
+def smallest_moves(basis: Any, count: int) -> Any:
     """Up to `count` of the moves with the smallest entries, whatever their cells, smallest first.
 
     They are found as sums and differences of those found so far. Most of a Markov basis is among
