@@ -16,7 +16,7 @@ import numpy as np
 from fiberwalk._core.costs import budgets
 from fiberwalk._core.costs import sums as costs
 from fiberwalk._core.run.control import Control
-from fiberwalk._engines.exact.tree import TOO_MANY_TABLES, TableList, Tree
+from fiberwalk._engines.exact.tree import TOO_MANY_TABLES, UNDERFLOW, TableList, Tree
 from fiberwalk._limits import OutOfReachError
 from fiberwalk._model.fit.core import CoreFit
 from fiberwalk._model.fit.fiber import Fiber
@@ -98,6 +98,8 @@ class _Search:
     def of(cls, fiber: Fiber) -> "_Search":
         table, cells, allowance = fiber.table.ravel(), np.flatnonzero(fiber.free), Allowance()
         basis = small_basis(fiber.design.uncollapsed(), cells, allowance)
+        if not basis.shape[0]:
+            raise OutOfReachError(UNDERFLOW)
         cells = np.unique(basis.indices).astype(np.int64)
         scale = np.ones(table.size)
         scale[cells] = 1 / _centre(table[cells].astype(float) + 0.5, basis[:, cells].toarray())

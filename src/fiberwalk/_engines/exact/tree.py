@@ -24,6 +24,7 @@ from fiberwalk._native.exact.enumeration import Enumerator
 from fiberwalk._types import Floats, Ints, Mask
 
 TOO_MANY_TABLES = "its fiber has too many tables to list"
+UNDERFLOW = "every other table has a count in a cell whose fit is below 1e-300"
 # With more sums than this, a round figure, the tree follows only the margins. That affects time.
 _MOST_SUMS = 16
 
@@ -56,6 +57,8 @@ class Tree:
         most = int(fiber.table.sum()) * int(summed.max(initial=1))
         largest = 2**56 // (most * cells)
         basis = exact_echelon_basis(design, np.flatnonzero(fiber.free), largest)
+        if not len(basis):
+            raise OutOfReachError(UNDERFLOW)
         # The observed table comes first, and then the moves. Entries are linear in all of them.
         tables = np.vstack([fiber.table.ravel(), basis])
         sums = _trailing_sums(tables.reshape(-1, *fiber.table.shape), summed)

@@ -184,3 +184,10 @@ def test_a_markov_basis_connects_the_fiber(either_4ti2):
         reached.add(now := waiting.pop())
         waiting += {tuple(x) for x in now + np.vstack([moves, -moves]) if x.min() >= 0} - reached
     assert reached == {tuple(x.ravel()) for x in fiber(table, model)[0]}
+
+
+def test_a_fiber_whose_only_direction_underflows_is_not_listed():
+    table = np.array([[3, 1, 0, 1], [1, 0, 1, 1]])
+    model = Scores([[0, 0, 1, 0], [1, 10_000, -1, -1]], [[2, 2, 4, 2], [-1, -1, -2, -1]])
+    with pytest.raises(ValueError, match="below 1e-300"):
+        fw.conditional_test(table, model, method="exact")
