@@ -2,6 +2,7 @@ import os
 
 import pytest
 
+from fiberwalk._core.costs import budgets
 from fiberwalk._engines import planner as engines
 from fiberwalk._model.basis import four_ti_two
 from fiberwalk._native.sampled import draw
@@ -45,7 +46,10 @@ def force(monkeypatch):
     """The one way to choose engines: after `force("NetworkSum")`, the planner knows no others."""
     every = list(engines.ENGINES)
 
-    def restrict(*names):
+    def restrict(*names, windows=False):
+        """With `windows`, no law is so quick that it is summed whole."""
+        if windows:
+            monkeypatch.setattr(budgets, "QUICK", -1)
         chosen = [engine for name in names for engine in every if type(engine).__name__ == name]
         assert {type(engine).__name__ for engine in chosen} == set(names)
         monkeypatch.setattr(engines, "ENGINES", chosen)

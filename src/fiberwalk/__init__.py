@@ -24,6 +24,7 @@ if _typing.TYPE_CHECKING:
         QuasiSymmetry,
     )
     from fiberwalk._model.subtables import Subtables
+    from fiberwalk._questions.batch import FailedTableWarning
     from fiberwalk._questions.cells.call import cell_tests
     from fiberwalk._questions.cells.result import CellTests
     from fiberwalk._questions.conditional.call import conditional_test
@@ -32,7 +33,7 @@ if _typing.TYPE_CHECKING:
     from fiberwalk._questions.effect.result import EffectResult
     from fiberwalk._questions.fit.call import fit
     from fiberwalk._questions.fit.result import Fit
-    from fiberwalk._questions.many import FailedTableWarning, Failure, conditional_tests
+    from fiberwalk._questions.many import Failure, conditional_tests
     from fiberwalk._questions.metropolis import Walk, metropolis
     from fiberwalk._questions.sample import sample
     from fiberwalk._questions.scan import scan_change_point
@@ -97,7 +98,8 @@ _HOMES = {
     "_questions.conditional.call": "conditional_test",
     "_questions.effect.call": "effect_test trend_test",
     "_questions.fit.call": "fit",
-    "_questions.many": "FailedTableWarning Failure conditional_tests",
+    "_questions.batch": "FailedTableWarning",
+    "_questions.many": "Failure conditional_tests",
     "_questions.metropolis": "Walk metropolis",
     "_questions.sample": "sample",
     "_questions.scan": "scan_change_point",

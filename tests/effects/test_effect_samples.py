@@ -9,14 +9,13 @@ import pytest
 from scipy import optimize, stats
 
 import fiberwalk as fw
-from fiberwalk._core.law.law import Draws
-from fiberwalk._core.law.scores import Units
-from fiberwalk._core.law.tilted import Scored
+from fiberwalk._core.job import Job
+from fiberwalk._core.law.scores import Scores, Units
+from fiberwalk._core.law.sums import SumOfScores
 from fiberwalk._core.run.control import Control
+from fiberwalk._engines.planner import choose_sampler
 from fiberwalk._engines.sampled.chain import ChainState
-from fiberwalk._engines.sampled.tilted import TiltedChains
-from fiberwalk._engines.stratum import Stratum
-from fiberwalk._model.fit.fiber import Fiber
+from fiberwalk._engines.sampled.sum_draws import ChainDraws, Draws
 from fiberwalk._native.core.scorers import Keeper
 from fiberwalk._questions.options import checked_options, laid_on
 
@@ -42,11 +41,10 @@ def assert_within_errors(sampled, summed):
 )
 def test_tilted_chains_follow_the_tilted_law(table, model, method):
     table, tilt = fw.Table(table), 0.6
-    fiber = Fiber.of(table.counts, laid_on(table, model))
     scores = np.triu(np.ones(table.shape), 1) * np.arange(table.shape[1])
-    scored = Scored(fiber, fiber.arrangement.apply(scores), Units(1.0, 0.0, 3.0))
-    options = checked_options(method=method, rng=1)
-    sampler = TiltedChains(scored, Control())._sampler(tilt, options)
+    total = SumOfScores(table.counts[None], laid_on(table, model), Scores(scores, Units(1, 0, 3)))
+    fiber, options = total.fiber, checked_options(method=method, rng=1)
+    sampler = choose_sampler(Job(fiber, total, options, Control()).tilted(tilt))
     state, kept = sampler.first_state(options.seeds, 0), np.zeros((4000, scores.size), np.int64)
     chain = sampler.open(ChainState(state.table.copy(), state.rng))
     keeper, stop = Keeper(kept), Control().stop
@@ -118,12 +116,12 @@ def equations(table, model):
 
 @pytest.mark.slow
 def test_a_sample_that_stops_short_gives_no_estimate(monkeypatch):
-    draw = Stratum.draw
+    draw = ChainDraws.draw
 
     def stopping_short(self, tilt, *arguments):
         return Draws(np.minimum(draw(self, min(tilt, 1.5), *arguments).values, 0))
 
-    monkeypatch.setattr(Stratum, "draw", stopping_short)
+    monkeypatch.setattr(ChainDraws, "draw", stopping_short)
     with pytest.warns(fw.MixingWarning, match="does not reach"):
         result = fw.effect_test(AGREEMENT, np.eye(3), method="collapsed", n_samples=600, rng=1)
     assert np.isnan([result.estimate, result.interval[1]]).all()

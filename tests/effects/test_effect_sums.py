@@ -11,35 +11,8 @@ from scipy import stats
 from scipy.special import gammaln
 
 import fiberwalk as fw
-from fiberwalk._engines import sources, stratum
-from fiberwalk._engines.exact import two_by_two
-from fiberwalk._engines.exact.corner import law as corners
-from fiberwalk._limits import OutOfReachError
 
 CASES = json.loads(Path(__file__).with_name("effects.json").read_text())
-
-
-def refuse(*arguments, **options):
-    raise OutOfReachError("the test has turned it off")
-
-
-@pytest.fixture
-def only(monkeypatch):
-    """Leaves one way to sum a stratum, by windows."""
-
-    def choose(way):
-        monkeypatch.setattr(stratum.Stratum, "complete_law", lambda self: None)
-        monkeypatch.setattr(two_by_two.TwoByTwos, "whole", lambda self: None)
-        for name in {"network_window", "listed_window"} - {way}:
-            monkeypatch.setattr(stratum, name, refuse)
-        if way == "recursion":
-            monkeypatch.setattr(corners, "RookSum", refuse)
-        elif way == "rooks":
-            monkeypatch.setattr(corners, "DiagonalSum", refuse)
-        else:
-            monkeypatch.setattr(sources, "CornerLaw", refuse)
-
-    return choose
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
@@ -83,11 +56,11 @@ def test_random_fibers_agree_with_enumeration(seeds):
 
 
 @pytest.mark.parametrize("seeds", [range(3), pytest.param(range(3, 40), marks=pytest.mark.slow)])
-@pytest.mark.parametrize("way", ["network_window", "listed_window"])
-def test_windows_agree_with_enumeration(only, way, seeds):
-    only(way)
+@pytest.mark.parametrize("way", ["LawNetwork", "Enumeration"])
+def test_windows_agree_with_enumeration(force, way, seeds):
+    force(way, "TwoByTwo", "SmallSum", windows=True)
     for seed in seeds:
-        check_random_problem(seed, whole_scores=way == "network_window")
+        check_random_problem(seed, whole_scores=way == "LawNetwork")
 
 
 BLOCKS = ["a", "b", "c", None]
@@ -132,19 +105,16 @@ OF_BLOCKS = [name for name in PAPERS_EFFECTS if "rectangle" not in name]
 
 
 @pytest.mark.parametrize("seeds", [range(1), pytest.param(range(1, 5), marks=pytest.mark.slow)])
-@pytest.mark.parametrize(
-    ("name", "way"),
-    [(name, "recursion") for name in PAPERS_EFFECTS] + [(name, "rooks") for name in OF_BLOCKS],
-)
-def test_the_papers_effects_agree_with_enumeration(only, name, way, seeds):
-    only(way)
+@pytest.mark.parametrize("name", PAPERS_EFFECTS)
+def test_the_papers_effects_agree_with_enumeration(force, name, seeds):
+    force("RookNumbers" if name in OF_BLOCKS else "NestedRectangles", windows=True)
     effect, model, scores, null = PAPERS_EFFECTS[name]
     for seed in seeds:
         rng = np.random.default_rng(seed)
         table = rng.multinomial(14, np.full(16, 1 / 16)).reshape(4, 4)
         table += np.eye(4, dtype=int)[rng.permutation(4)]
         result = fw.effect_test(table, effect, model)
-        assert result.method == ("numerical" if way != "rooks" and name in OF_BLOCKS else "exact")
+        assert result.method == "exact"
         assert_agrees(result, Listed.of(table, scores, null))
 
 
@@ -173,12 +143,13 @@ def rook_law(table):
         pytest.param(1100, 1.5, "central", marks=pytest.mark.slow),
     ],
 )
-@pytest.mark.parametrize("way", ["recursion", "rooks"])
-def test_a_diagonal_far_in_the_tail_agrees_with_whole_numbers(only, way, total, boost, two_sided):
-    only(way)
+def test_a_diagonal_far_in_the_tail_agrees_with_whole_numbers(force, total, boost, two_sided):
+    force("RookNumbers", windows=True)
     chances = np.outer([1, 2, 3, 1], [2, 2, 3, 1]) * boost ** np.eye(4)
     table = np.random.default_rng(1).multinomial(total, chances.ravel() / chances.sum())
-    result = fw.effect_test(table.reshape(4, 4), fw.CommonDiagonal(), two_sided=two_sided)
+    result = fw.effect_test(
+        table.reshape(4, 4), fw.CommonDiagonal(), two_sided=two_sided, method="exact"
+    )
     assert not result.n_samples
     assert_agrees(result, rook_law(table.reshape(4, 4)))
 
@@ -194,12 +165,8 @@ def test_the_diagonal_of_a_confusion_matrix_agrees_with_whole_numbers(classes, a
     assert_agrees(result, rook_law(table))
 
 
-def test_a_sum_with_no_proved_bound_is_not_called_exact():
-    table = np.random.default_rng(0).poisson(200, (5, 5))
-    result = fw.effect_test(table, 1, fw.QuasiIndependence())
-    assert (result.method, result.n_samples) == ("numerical", 0)
-    assert "not bounded" in str(result)
-    assert "(exact" not in str(result)
+def test_a_sum_that_is_out_of_reach_is_refused_by_name(force):
+    force("RookNumbers")
     large = np.random.default_rng(0).poisson(3000, (5, 5))
     with pytest.raises(ValueError, match="too large for rook numbers"):
         fw.effect_test(large, fw.CommonDiagonal(), method="exact")
@@ -248,10 +215,10 @@ def test_two_by_two_tables_agree_with_scipy():
             assert result.ratio_interval == pytest.approx(theirs.confidence_interval(**options))
 
 
-@pytest.mark.parametrize("way", [None, "network_window"])
-def test_a_trend_far_in_the_tail(only, way):
+@pytest.mark.parametrize("way", [None, "LawNetwork"])
+def test_a_trend_far_in_the_tail(force, way):
     if way:
-        only(way)
+        force(way, windows=True)
     table = np.array([[60, 1], [45, 12], [10, 50], [2, 70]])
     sizes = table.sum(axis=1)
     first = np.stack(np.meshgrid(*map(np.arange, sizes[:3] + 1)), axis=-1).reshape(-1, 3)
@@ -279,22 +246,3 @@ def test_mid_pvalues_count_half_the_ties():
         half
     )
     assert fw.effect_test([[3, 6], [2, 19]]).mid_pvalue == pytest.approx(2 * half)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("name", OF_BLOCKS)
-def test_strides_change_nothing(monkeypatch, only, name):
-    from fiberwalk._engines.exact.corner import diagonal
-
-    only("recursion")
-    table = np.random.default_rng(3).poisson(65 + 10 * np.eye(4))
-    effect, model, *_ = PAPERS_EFFECTS[name]
-    strides, stride = [], diagonal._stride
-    monkeypatch.setattr(diagonal, "_stride", lambda *a: strides.append(stride(*a)) or strides[-1])
-    quick = fw.effect_test(table, effect, model)
-    monkeypatch.setattr(diagonal, "_stride", lambda *a: 1)
-    plain = fw.effect_test(table, effect, model)
-    assert max(strides) > 1
-    assert [quick.pvalue, *quick.interval] == pytest.approx(
-        [plain.pvalue, *plain.interval], rel=1e-8
-    )

@@ -12,6 +12,7 @@ import pytest
 from grids import quick_for
 from scipy.special import logsumexp
 
+from fiberwalk._core.plan import Budget
 from fiberwalk._engines.exact.corner import rooks
 from fiberwalk._engines.exact.corner.rooks import Group, RookSum
 from fiberwalk._engines.exact.corner.series import Series, product
@@ -79,7 +80,7 @@ def test_the_formula_counts_the_matchings(seed):
 
 
 def assert_bounded(problem, counts, tilt, depth):
-    changes, logs = RookSum(*problem).law(tilt, depth, np.inf)
+    changes, logs = RookSum(*problem).law(tilt, depth, Budget(np.inf))
     # The weights are over n!, once the matches that a group of one block must hold are taken out.
     *_, fixed, total = problem
     alone = [(int(g.rows[0]), int(g.cols[0]), g.held) for g in fixed if len(g.rows) == 1]
@@ -124,7 +125,7 @@ def test_a_sum_beyond_its_budget_is_refused_before_it_starts(monkeypatch):
     monkeypatch.delattr(rooks.RookSum, "_weights")
     blocks = Group(np.full(4, 5000), np.full(4, 5000), 5000)
     with pytest.raises(OutOfReachError, match="too large for rook numbers"):
-        RookSum(blocks, None, [], 20_000).law(0.0, 30.0, 1e10)
+        RookSum(blocks, None, [], 20_000).law(0.0, 30.0, Budget(1e10))
 
 
 @pytest.mark.parametrize("digits", [5, 40])

@@ -18,9 +18,11 @@ from scipy.special import gammaln, logsumexp
 
 import fiberwalk as fw
 from fiberwalk._core.costs import budgets, sums
+from fiberwalk._core.job import Job
+from fiberwalk._core.plan import Budget
 from fiberwalk._core.run.control import Control
 from fiberwalk._core.run.pool import Pool
-from fiberwalk._core.statistics.cell_sums import CELL_STATISTICS
+from fiberwalk._core.statistics.cell_sums import CELL_STATISTICS, CellStatistic
 from fiberwalk._engines import planner as engines
 from fiberwalk._engines.exact import network as network_engine
 from fiberwalk._engines.exact.block_sums import BlockSums
@@ -29,7 +31,7 @@ from fiberwalk._engines.exact.network import NetworkSum
 from fiberwalk._limits import OutOfReachError
 from fiberwalk._model.fit.fiber import Fiber
 from fiberwalk._native.exact.network import Network
-from fiberwalk._questions.options import laid_on
+from fiberwalk._questions.options import checked_options, laid_on
 
 KNOWN = {c["name"]: c for c in json.loads((Path(__file__).parents[1] / "exact.json").read_text())}
 QUICK = ["sparse_4x5", "sparse_5x7", "job_4x4", "even_3x4", "large_2x3", "tiny_p_3x3"]
@@ -39,7 +41,7 @@ QUICK += ["workspace_3x5", "wide_2x30", "close_5x5", "large_2x15"]
 class AnyNetwork(NetworkSum):
     """It takes even the fibers that are usually left to enumeration."""
 
-    def suits(self, job):
+    def suits(self, fiber):
         return True
 
 
@@ -314,16 +316,17 @@ def test_the_cost_is_stated_before_the_sum_and_charged_after_it(name):
     rng, term, ratios = np.random.default_rng(0), CELL_STATISTICS[name].term, []
 
     def charged(table, budget):
-        spent, control = [], Control()
+        allowed, control = Budget(0), Control()
         network = Network(table.ravel(), len(table), term, 0, budget, 1e9, control.stop)
         with suppress(OutOfReachError):
-            network_engine.run_network(network, Pool(1), control, spent.append)
-        return network.status, *spent
+            network_engine.run_network(network, Pool(1), control, allowed)
+        return network.status, -allowed.left
 
     for shape, total in [((2, 6), 300), ((3, 4), 60), ((4, 4), 35), ((5, 6), 20)] * 5:
         table = random_table(rng, shape, total, 4)
         fiber = Fiber.of(table, laid_on(fw.Table(table), fw.Independence()))
-        ratios.append(network_engine.network_cost(fiber, term) / charged(table, 1e10)[1])
+        job = Job(fiber, CellStatistic(fiber, name), checked_options(), Control())
+        ratios.append(NetworkSum().tail(job, Budget(3e10)).cost / charged(table, 1e10)[1])
     assert np.mean(np.array(ratios) > 3) <= 0.2
     assert 0.2 < np.median(ratios) < 2
     table = np.array(KNOWN["large_2x15"]["table"])

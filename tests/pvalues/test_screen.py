@@ -130,7 +130,7 @@ def test_pvalues_below_every_float_keep_their_logarithm():
     less, greater = (fw.screen([table], alternative=side) for side in ("less", "greater"))
     assert less.log10_pvalue[0] == pytest.approx(one_side, abs=1e-9)
     assert (greater.pvalue[0], greater.log10_pvalue[0]) == (1, 0)
-    assert "log10 p = -1,803.89, for tables[1]" in repr(found)
+    assert "(exact log10 p = -1,803.892), for tables[1]" in repr(found)
 
 
 @pytest.mark.parametrize("name", STATISTICS)
@@ -178,9 +178,10 @@ def test_other_tests_are_those_of_conditional_tests(options):
 
 
 def test_a_table_too_large_to_sum_is_sampled_and_says_when_that_was_not_enough():
-    tables = [np.eye(3, dtype=int), 10**6 + 10**4 * np.eye(3, dtype=int)]
+    tables = [2 * np.eye(3, dtype=int), 10**6 + 10**4 * np.eye(3, dtype=int)]
+    assert fw.screen(tables).method == "bound, exact"
     with pytest.warns(UserWarning, match="too small for their samples"):
-        found = fw.screen(tables, rng=1)
+        found = fw.screen(tables, precision=0.002, rng=1)
     assert found.method == "direct, exact"
     assert found.stderr[0] == 0 < found.stderr[1]
     assert "tables[1]: too few of its" in found.warnings[0]

@@ -1,4 +1,4 @@
-"""A small test takes a short way. Its result must be that of the long way, field by field."""
+"""Small tables have kernels of their own. Their result must be the network's, field by field."""
 
 import dataclasses
 import pickle
@@ -9,7 +9,6 @@ import pandas as pd
 import pytest
 
 import fiberwalk as fw
-from fiberwalk._questions.conditional import call as conditional
 
 STATISTICS = None, "deviance", "fisher", "freeman-tukey", "cressie-read"
 TABLES = [
@@ -38,13 +37,10 @@ def assert_same(one, other, skip=()):
 
 
 @pytest.mark.parametrize("statistic", STATISTICS)
-@pytest.mark.parametrize("engine", ["SmallSum", "NetworkSum"])
-def test_every_field_is_that_of_the_long_way(statistic, engine, monkeypatch, force):
-    with monkeypatch.context() as patch:
-        patch.setattr(conditional, "solve", None)
-        short = [fw.conditional_test(table, statistic=statistic) for table in TABLES]
-    monkeypatch.setattr(conditional, "_by_short_way", lambda *arguments: None)
-    force(engine)
+def test_every_field_is_that_of_the_network(statistic, force):
+    force("SmallSum")
+    short = [fw.conditional_test(table, statistic=statistic) for table in TABLES]
+    force("NetworkSum")
     for table, result in zip(TABLES, short, strict=True):
         long = fw.conditional_test(table, statistic=statistic)
         assert_same(result, long, skip=["null_distribution"] if statistic else [])

@@ -1,30 +1,40 @@
-"""The one interface of engines, whether they sum over a fiber or sample it.
-
-An engine is given a `Job`, feeds the values that it finds to a tally, and returns an `Outcome`.
-`_engines/planner.py` lists the engines, and chooses among them.
-"""
+"""What the engines are asked, and what the planner answers."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from fiberwalk._core.law.sums import SumOfScores
 from fiberwalk._core.run.control import Control
 from fiberwalk._core.run.options import Options
 from fiberwalk._core.statistics.base import Reader
-from fiberwalk._core.tally.estimate import Estimate, from_one_table
+from fiberwalk._core.tally.estimate import Estimate, from_chances, from_one_table
 from fiberwalk._model.fit.fiber import Fiber
 from fiberwalk._types import Floats
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Job:
-    """Find the chance that a table of `fiber` reads as high as the observed table, or higher."""
+    """A fiber, and what to read from each of its tables. Strata have a job each."""
 
     fiber: Fiber
     reader: Reader
     options: Options
     control: Control
+    # If set, the fiber's law is tilted by so much along the reader's sum of scores.
+    tilt: float | None = None
+
+    @property
+    def sum(self) -> SumOfScores | None:
+        """The reader, if it is a sum of scores over one table."""
+        reader = self.reader
+        return reader if isinstance(reader, SumOfScores) and len(reader.tables) == 1 else None
+
+    def tilted(self, tilt: float) -> "Job":
+        """Its fiber has the tilted fit."""
+        assert self.sum is not None
+        return replace(self, fiber=self.sum.scored.fit(tilt).fiber, tilt=tilt)
 
     @property
     def by_name(self) -> bool:
@@ -55,15 +65,20 @@ class TailReport:
     advice: str | None = None
 
 
-@dataclass(frozen=True)
+NO_CHAIN, NO_TAIL = ChainReport(), TailReport()
+
+
+@dataclass(eq=False)
 class Outcome:
+    """The chance of a tail, and how it was found."""
+
     method: str
     estimate: Estimate
-    chain: ChainReport = field(default_factory=ChainReport)
+    chain: ChainReport = NO_CHAIN
     warnings: tuple[str, ...] = ()
     # How many kept tables tell as much of the slowest cell as one independent table would.
     spacing: float = 1.0
-    tail: TailReport = field(default_factory=TailReport)
+    tail: TailReport = NO_TAIL
 
     @classmethod
     def certain(cls, job: Job) -> "Outcome":
@@ -71,15 +86,9 @@ class Outcome:
         method = job.options.method if job.by_name else "exact"
         return cls(method, from_one_table(*job.reader.ties()))
 
-
-class Engine:
-    # The `method` that asks for this engine. Several engines may share one.
-    method: str
-
-    def suits(self, job: Job) -> bool:
-        """Whether to try this engine. It is asked both under "auto" and when it is named."""
-        return True
-
-    def run(self, job: Job) -> Outcome:
-        """Raises OutOfReachError, promptly, to leave the job to the next engine."""
-        raise NotImplementedError
+    @classmethod
+    def bounded(cls, log_bound: float, advice: str | None) -> "Outcome":
+        """For a proved upper bound in place of the p-value. It is its own error."""
+        bound = from_chances(log_bound, -np.inf)
+        bound.stderr = bound.pvalue
+        return cls("bound", bound, tail=TailReport(advice=advice))

@@ -197,12 +197,13 @@ def with_zeros(strata: Strata, structural_zeros: Any) -> Strata:
     return object.__new__(Strata)._set(*parts)
 
 
-def with_strata_notices(strata: Strata, notices: list[Any]) -> Strata:
-    """With those of the notices that it lacks, which are issued as warnings."""
+def with_strata_notices(strata: Strata, notices: Iterable[Any], quiet: bool = False) -> Strata:
+    """With those of the notices that it lacks, which are issued as warnings unless `quiet`."""
     new = [notice for notice in dict.fromkeys(notices) if notice not in strata.notices]
     if not new:
         return strata
-    announce(new)
+    if not quiet:
+        announce(new)
     parts = strata.counts, strata.names, strata._axes, strata.structural_zeros
     return object.__new__(Strata)._set(*parts, (*strata.notices, *new))
 

@@ -1,13 +1,42 @@
-"""The list of engines, and the choice among them."""
+"""The one list of engines, and the choice among them.
 
-from collections.abc import Callable
-from typing import TypeVar
+A question asks for the chance of a tail, or for the law of one sum. Either way the planner asks the
+exact engines what a sum would cost, and runs the cheapest that the call's budget allows. Failing
+that, it takes the first sampler that suits. Strata have a job each, and their answers are combined.
+"""
 
-from fiberwalk._core.job import Engine, Job, Outcome
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache
+from math import fsum, isnan, log
+from typing import Any, TypeVar
+
+import numpy as np
+
+from fiberwalk._core.costs import budgets
+from fiberwalk._core.costs.effects import STRATUM_OFFERS
+from fiberwalk._core.job import Job, Outcome
+from fiberwalk._core.law.inference import Inference, Question
+from fiberwalk._core.law.plans import LawPlan
+from fiberwalk._core.law.sums import SumOfScores
+from fiberwalk._core.plan import Budget, Plan
+from fiberwalk._core.statistics.base import Statistic
+from fiberwalk._core.statistics.ratio import LikelihoodRatio
+from fiberwalk._core.tally.estimate import RESOLVED, Estimate
+from fiberwalk._engines.base import Engine, ExactEngine
 from fiberwalk._engines.exact.block_sums import BlockSums
+from fiberwalk._engines.exact.bounds import log_tail_bound
+from fiberwalk._engines.exact.convolution import Convolution
+from fiberwalk._engines.exact.corner.law import NestedRectangles, RookNumbers
+from fiberwalk._engines.exact.cover import summed_inference
 from fiberwalk._engines.exact.enumeration import Enumeration, ShortSearch
+from fiberwalk._engines.exact.law_network import LawNetwork
 from fiberwalk._engines.exact.network import NetworkSum
+from fiberwalk._engines.exact.one_more_sum import OneMoreSum
 from fiberwalk._engines.exact.small import SmallSum
+from fiberwalk._engines.exact.strata import tail_of_total
+from fiberwalk._engines.exact.two_by_two import TwoByTwo
 from fiberwalk._engines.sampled.engines import (
     CollapsedChain,
     DirectDraws,
@@ -15,58 +44,308 @@ from fiberwalk._engines.sampled.engines import (
     MetropolisChain,
     SamplingEngine,
 )
-from fiberwalk._engines.sampled.runs import Sampler
-from fiberwalk._engines.sampled.tail.engine import TailEstimator
+from fiberwalk._engines.sampled.ladder import SampledLaw
+from fiberwalk._engines.sampled.runs import Sampler, sampled_outcome
+from fiberwalk._engines.sampled.strata import StrataRun
+from fiberwalk._engines.sampled.sum_draws import ChainDraws, LawDraws, SumDraws
+from fiberwalk._engines.sampled.tail.engine import (
+    TOO_COSTLY,
+    is_quick_to_estimate,
+    may_estimate,
+    sampled_or_estimated,
+)
 from fiberwalk._limits import OutOfReachError
+from fiberwalk._model.family import Blocks
+from fiberwalk._types import Floats
 from fiberwalk.messages import Message, Option, Setting
 
 T = TypeVar("T")
-E = TypeVar("E", bound=Engine)
+P = TypeVar("P", bound=Plan[Any] | LawPlan)
 
-# "auto" takes the first of these that suits the job and has it within reach. A method that is
-# asked for by name does the same among the engines of that name.
+# Within each kind, those that are quickest to ask come first.
 ENGINES: list[Engine] = [
     SmallSum(),
+    TwoByTwo(),
     BlockSums(),
+    OneMoreSum(lambda jobs, budget: _law_plans(jobs, budget)),
     ShortSearch(),
     NetworkSum(),
+    LawNetwork(),
+    NestedRectangles(),
+    RookNumbers(),
     Enumeration(),
-    TailEstimator(lambda job: choose_sampler(job)),
     ItemChain(before_direct=True),
     DirectDraws(),
     ItemChain(before_direct=False),
     CollapsedChain(),
     MetropolisChain(),
 ]
-METHODS = ("auto", *dict.fromkeys(engine.method for engine in reversed(ENGINES)))
-SAMPLING_METHODS = {engine.method for engine in ENGINES if isinstance(engine, SamplingEngine)}
+SAMPLING_METHODS = "metropolis", "collapsed", "direct"
+METHODS = "auto", *SAMPLING_METHODS, "tail", "exact"
+_NOT_OFFERED = "it does not apply here"
+# A chain rereads its running statistic only near its own stratum's observed value. Sums over strata
+# tie elsewhere too, so their tolerance is so many times wider, to cover that drift.
+_DRIFT = 16
+# A proved bound below 1e-20 is as good as a number to any reader, so little more is spent on one.
+_DECISIVE = log(1e-20)
 
 
-def solve(job: Job) -> Outcome:
-    if not job.fiber.dof:
-        return Outcome.certain(job)
-    return _first_in_reach(ENGINES, job, lambda engine: engine.run(job))
+def tail_chance(jobs: list[Job]) -> Outcome:
+    """The chance that the readers' values add up to as much as the observed tables' do.
+
+    There is a job for each stratum, or just one, and each fiber has a positive dimension. Equal
+    strata share a job.
+    """
+    options = jobs[0].options
+    try:
+        if options.may_sum:
+            try:
+                return Outcome("exact", _first_to_finish(_tail_plans(jobs), lambda p: p.run()))
+            except OutOfReachError:
+                if options.method == "exact":
+                    raise
+        return _sampled_tail(jobs)
+    except OutOfReachError as reason:
+        raise _refusal(jobs, "this table and model", reason) from None
+
+
+def law_of_sum(jobs: list[Job], question: Question) -> Inference:
+    """The p-value, estimate and interval from the law of the readers' sum of scores."""
+    total, options, control = jobs[0].reader, jobs[0].options, jobs[0].control
+    assert isinstance(total, SumOfScores)
+    try:
+        if options.may_sum:
+            try:
+                plans = _law_plans(jobs, _budget(jobs))
+                return _first_to_finish(plans, lambda p: summed_inference(p, total.units, question))
+            except OutOfReachError:
+                if options.method == "exact":
+                    raise
+        known = {job: _sum_draws(job) for job in dict.fromkeys(jobs)}
+        sums = [job.reader for job in jobs if isinstance(job.reader, SumOfScores)]
+        draws = SumDraws([part for job in jobs for part in known[job]], sums)
+        return SampledLaw(draws, total.units, question, options, control).run()
+    except OutOfReachError as reason:
+        raise _refusal(jobs, "this table and effect", reason) from None
+
+
+def null_values(jobs: list[Job]) -> Floats:
+    """Equally likely values of the readers' sum: of all tables if they are few, or a sample."""
+    if len(jobs) == 1:
+        with suppress(OutOfReachError):
+            return Enumeration().listing(jobs[0], Budget(budgets.LATE_NULL)).run().values
+    return _plain_sample(jobs).estimate.values
 
 
 def choose_sampler(job: Job) -> Sampler | None:
     """For callers that want the tables and no p-value. None if the fiber holds one table."""
-    engines = [engine for engine in ENGINES if isinstance(engine, SamplingEngine)]
-    return _first_in_reach(engines, job, lambda engine: engine.sampler(job))
+    try:
+        return _sampler(job)
+    except OutOfReachError as reason:
+        raise _refusal([job], "this table and model", reason) from None
 
 
-def _first_in_reach(engines: list[E], job: Job, attempt: Callable[[E], T]) -> T:
-    method, reason = job.options.method, "it does not apply here"
-    for engine in engines:
-        if method in ("auto", engine.method) and engine.suits(job):
+def _budget(jobs: list[Job]) -> Budget:
+    """What a call may spend on sums. Under "auto" it is about what sampling would cost instead."""
+    job = jobs[0]
+    fiber, reader = job.fiber, job.reader
+    if job.by_name or (len(jobs) == 1 and fiber.dof == 1):
+        return Budget(budgets.EXACT_BY_NAME)
+    further_sums = reader.dof if isinstance(reader, LikelihoodRatio) else 0
+    if isinstance(reader, SumOfScores) or (further_sums == 1 and len(jobs) == 1):
+        cells = sum(
+            e.reader.tables.size if isinstance(e.reader, SumOfScores) else e.fiber.table.size
+            for e in jobs
+        )
+        return Budget(budgets.exact_before_tilts(cells, len(jobs)))
+    # Sampling a likelihood ratio needs the refits too, so summing has less to lose.
+    is_drawn = fiber.is_always_drawn or isinstance(fiber.family, Blocks)
+    if len(jobs) > 1 or further_sums or not is_drawn:
+        return Budget(budgets.EXACT_BEFORE_CHAIN)
+    precision, total = (
+        job.options.precision,
+        int(fiber.core.item(0) if fiber.core.size == 1 else fiber.core.sum()),
+    )
+    return Budget(budgets.exact_before_draws(fiber.table.size, precision, total))
+
+
+def _offers(job: Job, budget: Budget, ask: Callable[[ExactEngine], P | None]) -> Iterator[P]:
+    """The plans that the budget allows, the cheapest first. A quick one comes as soon as it is
+    offered. After the last, it raises OutOfReachError with the last reason for a refusal."""
+    waiting, reasons, design = [], [_NOT_OFFERED], job.fiber.design
+    for engine in ENGINES:
+        if isinstance(engine, ExactEngine) and engine.serves(design):
             try:
-                return attempt(engine)
+                plan = ask(engine)
+            except OutOfReachError as reason:
+                reasons.append(str(reason))
+                continue
+            if plan is None:
+                continue
+            if plan.cost > budget.left:
+                reasons.append(engine.too_costly)
+            elif plan.cost <= budgets.QUICK:
+                yield plan
+            else:
+                waiting.append(plan)
+    yield from (
+        plan for plan in sorted(waiting, key=lambda plan: plan.cost) if plan.cost <= budget.left
+    )
+    raise OutOfReachError(reasons[-1])
+
+
+def _first_to_finish(plans: Iterator[P], run: Callable[[P], T]) -> T:
+    """A plan that was dearer than it said gives way to the next, which has what is left."""
+    failure = None
+    try:
+        for plan in plans:
+            try:
+                return run(plan)
+            except OutOfReachError as reason:
+                failure = failure or reason
+    except OutOfReachError as reason:
+        failure = failure or reason
+    raise failure or OutOfReachError(_NOT_OFFERED)
+
+
+def _tail_plans(jobs: list[Job]) -> Iterator[Plan[Estimate]]:
+    budget, job = _budget(jobs), jobs[0]
+    if len(jobs) == 1:
+        return _offers(job, budget, lambda engine: engine.tail(job, budget))
+    laws = _each_law(jobs, budget)
+    cost = sum(law.cost for law in set(laws))
+    ties = fsum(each.reader.ties()[0][0] for each in jobs), _tolerance(jobs)
+    return iter([Plan(cost, lambda: tail_of_total(laws, *ties, budget, job.control))])
+
+
+def _law_plans(jobs: list[Job], budget: Budget) -> Iterator[LawPlan]:
+    job = jobs[0]
+    if len(jobs) == 1:
+        return _offers(job, budget, lambda engine: engine.law(job, budget))
+    tolerance = job.reader.ties()[1][0]
+    return iter([Convolution(_each_law(jobs, budget), tolerance, budget, job.control)])
+
+
+def _each_law(jobs: list[Job], budget: Budget) -> list[LawPlan]:
+    """The cheapest plan for each stratum."""
+    distinct = dict.fromkeys(jobs)
+    budget.spend(STRATUM_OFFERS * len(distinct), "it has too many strata")
+    best, cost = {}, 0.0
+    for job in distinct:
+        best[job] = next(_law_plans([job], budget))
+        cost += best[job].cost
+        budget.check(cost)
+    return [best[job] for job in jobs]
+
+
+def _tolerance(jobs: list[Job]) -> float:
+    return _DRIFT * sum(float(job.reader.ties()[1][0]) for job in jobs)
+
+
+def _sampler(job: Job) -> Sampler | None:
+    method, reason = job.options.method, OutOfReachError(_NOT_OFFERED)
+    for engine in ENGINES:
+        if not isinstance(engine, SamplingEngine) or method not in ("auto", "tail", engine.method):
+            continue
+        if engine.serves(job.fiber.design) and engine.suits(job):
+            try:
+                return engine.sampler(job)
             except OutOfReachError as error:
-                reason = str(error)
-    other = "direct" if method != "direct" and job.fiber.is_always_drawn else "collapsed"
-    raise ValueError(
+                reason = error
+    raise reason
+
+
+def _sampled_tail(jobs: list[Job]) -> Outcome:
+    """A plain sample, unless the p-value is too small for one. Then an estimate, or a bound."""
+    job, options = jobs[0], jobs[0].options
+    if len(jobs) > 1 and options.method == "tail":
+        raise OutOfReachError("the estimator for very small p-values takes only one table")
+    is_estimated = len(jobs) == 1 and may_estimate(job)
+    may_bound = options.method == "auto" and not (options.n_samples or options.precision)
+    log_bound = cache(lambda: log_tail_bound(jobs))
+    is_decided = may_bound and not options.relative_precision and _looks_far(jobs)
+    is_decided = is_decided and log_bound() < _DECISIVE
+    if is_decided and not (is_estimated and is_quick_to_estimate(job)):
+        return Outcome.bounded(log_bound(), TOO_COSTLY if is_estimated else None)
+    if not is_estimated:
+        outcome = _plain_sample(jobs)
+    elif sampler := _sampler(_by_default(job)):
+        outcome = sampled_or_estimated(job, sampler, is_decided)
+    else:
+        return Outcome.certain(job)
+    found = outcome.estimate
+    is_unresolved = (
+        outcome.method != "tail" and found.n_samples and not found.relative_error <= RESOLVED
+    )
+    if may_bound and is_unresolved and log_bound() < log(found.pvalue):
+        # It owes nothing to the chains, so only a precision that was not reached needs a warning.
+        warnings = outcome.warnings[-1:] if options.relative_precision else ()
+        return replace(Outcome.bounded(log_bound(), outcome.tail.advice), warnings=warnings)
+    return outcome
+
+
+def _looks_far(jobs: list[Job]) -> bool:
+    """Whether a proved bound may be decisive, by Chernoff's bound on the chi-square law."""
+    value = dof = 0.0
+    for job in jobs:
+        reader = job.reader
+        if not isinstance(reader, Statistic):
+            return False
+        is_scan = isnan(reader.chi_square())
+        value += reader.observed if is_scan else reader.chi_square()
+        dof += (
+            1 if is_scan else reader.dof if isinstance(reader, LikelihoodRatio) else job.fiber.dof
+        )
+    return value > dof and (dof - value + dof * log(value / dof)) / 2 < _DECISIVE
+
+
+def _plain_sample(jobs: list[Job]) -> Outcome:
+    job = jobs[0]
+    if len(jobs) == 1:
+        sampler = _sampler(job)
+        return Outcome.certain(job) if sampler is None else sampled_outcome(sampler, job)
+    samplers = {each: _sampler(each) for each in dict.fromkeys(jobs)}
+    drawn = [(each, sampler) for each in jobs if (sampler := samplers[each]) is not None]
+    fixed = fsum(each.reader.ties()[0][0] for each in jobs if samplers[each] is None)
+    if not drawn:
+        certain = Outcome.certain(job)
+        certain.estimate.values = np.array([fixed])
+        return certain
+    return StrataRun(drawn, fixed, _tolerance(jobs)).outcome([sampler for _, sampler in drawn])
+
+
+def _by_default(job: Job) -> Job:
+    return replace(job, options=replace(job.options, method="auto"))
+
+
+def _sum_draws(job: Job) -> list[LawDraws | ChainDraws]:
+    """Independent draws from a law that is quick to sum, or by name from any; or else chains."""
+    method, total = job.options.method, job.reader
+    assert isinstance(total, SumOfScores)
+    if method in ("auto", "direct"):
+        try:
+            plan = next(_law_plans([job], Budget(budgets.EXACT_BY_NAME)))
+            if method == "direct" or (plan.cost <= budgets.QUICK and not job.options.may_sum):
+                return [LawDraws(plan)]
+        except OutOfReachError:
+            if method == "direct" and job.sum:
+                raise
+    if job.sum:
+        return [ChainDraws(job, _sampler)]
+    strata = total.strata()
+    known = {s: _sum_draws(replace(job, fiber=s.fiber, reader=s)) for s in dict.fromkeys(strata)}
+    return [part for stratum in strata for part in known[stratum]]
+
+
+def _refusal(jobs: list[Job], what: str, reason: OutOfReachError) -> ValueError:
+    job, method = jobs[0], jobs[0].options.method
+    is_drawn = job.fiber.is_always_drawn and not isinstance(job.reader, SumOfScores)
+    what = what if len(jobs) == 1 else "these strata"
+    other = "direct" if method != "direct" and is_drawn else "collapsed"
+    return ValueError(
         Message(
             Option("method"),
-            f' "{method}" cannot serve this table and model, because {reason}.',
+            f' "{method}" cannot serve {what}, because {reason}.',
             remedy=["Use ", Setting("method", other), ', or leave the choice to "auto".'],
         )
     )

@@ -51,6 +51,10 @@ class Design:
     def n_levels(self) -> int:
         return self.weights.shape[1]
 
+    @property
+    def is_independence(self) -> bool:
+        return self.level.size == 1
+
     @cached_property
     def is_zero_one(self) -> bool:
         """Whether every weight is 0 or 1, so that the sums are those of subtables."""

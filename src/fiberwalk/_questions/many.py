@@ -1,29 +1,21 @@
 """`conditional_tests`."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fiberwalk._core.costs import running
-from fiberwalk._core.run.control import Control
-from fiberwalk._data.notices import TableNotice
 from fiberwalk._model.base import Model
-from fiberwalk._questions.batch import Batch, check_many, new_notice, shares, summary
-from fiberwalk._questions.conditional.null import LateNull
-from fiberwalk._questions.conditional.result import MixingWarning, Result
+from fiberwalk._questions.batch import Batch, Remarks, batch_options, check_many, keys_of
+from fiberwalk._questions.conditional.call import TestOfFit
+from fiberwalk._questions.conditional.result import Result
+from fiberwalk._questions.conditional.test import LateNull
 from fiberwalk._questions.options import INDEPENDENCE
-from fiberwalk.messages import Message
 
 # Of each null distribution, so that thousands of results fit in memory.
 _KEPT = 1000
-
-
-class FailedTableWarning(UserWarning):
-    """Some tables given to `conditional_tests` or `screen` could not be tested."""
 
 
 @dataclass(frozen=True)
@@ -107,40 +99,28 @@ def conditional_tests(
     [0.286, 0.0371]
     """
     check_many(tables)
-    batch, pool, control = Batch.checked(
-        "conditional_tests", model, against, statistic, structural_zeros, options
-    )
-    items = list(tables.values() if isinstance(tables, Mapping) else tables)
-    cost = running.ONE_TEST * len(items)
-    parts = shares(len(items), pool, cost)
-    tasks = [partial(_test_some, batch, items[part], part.start, control) for part in parts]
-    with control.progress.bar(len(items)):
-        done = pool.run(tasks, cost, control, [part.stop - part.start for part in parts])
-    results = [result for some in done for result in some]
-    keys = list(tables) if isinstance(tables, Mapping) else range(len(items))
-    _warn(dict(zip(keys, results, strict=True)), items)
+    question = TestOfFit(model, against, statistic, structural_zeros)
+    batch = _Results(question, batch_options("conditional_tests", options, not callable(statistic)))
+    found, remarks = batch.run(list(tables.values() if isinstance(tables, Mapping) else tables))
+    results, keys = found[0].tolist(), keys_of(tables, len(found[0]))
+    for index, error in remarks.errors.items():
+        results[index] = Failure(error)
+    remarks.announce(keys)
     return dict(zip(keys, results, strict=True)) if isinstance(tables, Mapping) else results
 
 
-def _test_some(
-    batch: Batch, tables: list[Any], start: int, control: Control
-) -> list[Result | Failure]:
-    """The first of the tables is number `start` of the call."""
-    results: list[Result | Failure] = []
-    for index, table in enumerate(tables, start):
-        try:
-            results.append(_trimmed(batch.test(table, index, control)))
-        except Exception as error:
-            results.append(Failure(error.with_traceback(None)))
-        control.check()
-        control.progress.count(1)
-    return results
+class _Results(Batch):
+    def blank(self, count: int) -> NDArray[Any]:
+        return np.empty((1, count), dtype=object)
+
+    def keep(self, result: Result, index: int, remarks: Remarks) -> list[Result]:
+        return [_trimmed(result)]
 
 
 def _trimmed(result: Result) -> Result:
     if isinstance(late := vars(result)["null_distribution"], LateNull):
         # In place, since a copy would read every field that has been left for later.
-        vars(result)["null_distribution"] = replace(late, count=_KEPT)
+        vars(result)["null_distribution"] = LateNull(late.test, _KEPT)
         return result
     # A curve that has been left for later holds on to the whole job.
     vars(result)["tail_curve"] = np.empty((0, 2))
@@ -151,19 +131,3 @@ def _trimmed(result: Result) -> Result:
         values = result.null_distribution[len(result.null_distribution) // _KEPT // 2 :]
         values = values[:: -(-len(values) // _KEPT)].copy()
     return replace(result, null_distribution=values)
-
-
-def _warn(results: dict[Any, Result | Failure], tables: list[Any]) -> None:
-    noticed = {}
-    for (key, result), table in zip(results.items(), tables, strict=True):
-        if isinstance(result, Result) and (notice := new_notice(result.table, table)):
-            noticed[key] = notice
-    failed = {key: Message.of(r.error) for key, r in results.items() if isinstance(r, Failure)}
-    unmixed = {k: r.warnings[0] for k, r in results.items() if isinstance(r, Result) and r.warnings}
-    for found, what, category in (
-        (failed, "could not be tested", FailedTableWarning),
-        (noticed, "had notices", TableNotice),
-        (unmixed, "had warnings", MixingWarning),
-    ):
-        if found:
-            warnings.warn(summary(found, len(results), what), category, stacklevel=3)

@@ -1,7 +1,7 @@
 """Values as callers want them: with their labels back, or fit for JSON."""
 
 from collections.abc import Mapping
-from math import ceil, floor, isfinite, log10
+from math import ceil, floor, isfinite, isnan, log, log10
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from fiberwalk._data.labels import LINES
 from fiberwalk._data.strata import Strata
 from fiberwalk._data.table import Table, is_frame
 from fiberwalk._data.wording import quoted
+from fiberwalk._limits import SMALLEST_PVALUE
 from fiberwalk._types import Floats
 
 
@@ -88,9 +89,50 @@ def number(value: float) -> str:
 
 
 def rounded_up(bound: float) -> str:
-    """To two significant figures, so that it is still a bound."""
-    unit = 10.0 ** (floor(log10(bound)) - 1)
-    return f"{ceil(bound / unit) * unit:.2g}"
+    return _rounded_up(log10(bound))
+
+
+def _rounded_up(log10_bound: float) -> str:
+    """To two significant figures, so that it is still a bound. It may be too small for a float."""
+    exponent = floor(log10_bound) - 1
+    digits = ceil(10 ** (log10_bound - exponent) * (1 - 1e-12))
+    if exponent > -290:
+        return f"{digits * 10.0**exponent:.2g}"
+    return f"1e{exponent + 2}" if digits == 100 else f"{digits / 10:g}e{exponent + 1}"
+
+
+PROVED = "a proved bound"
+
+
+def pvalue_text(
+    pvalue: float, log10_pvalue: float, stderr: float, *notes: str, bound: str | None = None
+) -> str:
+    """The one way to print a p-value: exact, or with the digits that its error warrants.
+
+    If it is an upper bound, `bound` says of what kind. `notes` go in the same brackets.
+    """
+    is_tiny, tiny = pvalue <= SMALLEST_PVALUE, f"p < {SMALLEST_PVALUE:g}"
+    error = "Monte Carlo standard error"
+    if isnan(stderr):
+        text, kind = "unknown", "no effective samples"
+    elif bound is not None:
+        text, kind = f"p < {_rounded_up(log10_pvalue)}", bound
+    elif is_tiny and isnan(log10_pvalue):
+        text, kind = tiny, ""
+    elif not stderr:
+        text = tiny if is_tiny else f"p = {pvalue:.6g}"
+        kind = f"exact log10 p = {log10_pvalue:,.3f}" if is_tiny else "exact"
+    elif pvalue < 1e-4:
+        digits = max(-floor(log10(stderr / pvalue)), 1)
+        text, kind = f"p = {pvalue:.{digits}e}", f"{error} {stderr:.1e}"
+        if is_tiny:
+            logs = (f"{x:,.{digits + 1}f}" for x in (log10_pvalue, stderr / pvalue / log(10)))
+            text, kind = tiny, f"log10 p = {next(logs)}, {error} {next(logs)}"
+    else:
+        digits = 1 - floor(log10(stderr))
+        text, kind = f"p = {pvalue:.{digits}f}", f"{error} {stderr:.{digits}f}"
+    brackets = "; ".join(filter(None, (kind, *notes)))
+    return f"{text} ({brackets})" if brackets else text
 
 
 def odds_lines(

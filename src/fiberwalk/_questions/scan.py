@@ -1,21 +1,20 @@
 """`scan_change_point`."""
 
+import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fiberwalk._arguments import one_of
-from fiberwalk._core.job import Job
 from fiberwalk._core.run.control import Control
 from fiberwalk._core.statistics.scan import Scan, best_corner, split_surface
 from fiberwalk._data.order import order_notices
 from fiberwalk._data.table import as_table, is_frame, with_notices
-from fiberwalk._engines.planner import solve
-from fiberwalk._model.fit.fiber import Fiber
-from fiberwalk._questions.conditional.call import result_fields
-from fiberwalk._questions.conditional.result import ScanResult
+from fiberwalk._questions.conditional.result import MixingWarning, ScanResult
+from fiberwalk._questions.conditional.test import Test
 from fiberwalk._questions.options import INDEPENDENCE, TAIL_BY_DEFAULT, checked_options, laid_on
 from fiberwalk._questions.report import like_input
+from fiberwalk._questions.trivial import with_trivial_notice
 from fiberwalk.messages import Message, Option, Phrase
 
 if TYPE_CHECKING:
@@ -100,18 +99,20 @@ def scan_change_point(
     )
     axes = checked._axes
     checked = with_notices(checked, order_notices(axes, 0) + order_notices(axes, 1))
-    fiber = Fiber.of(checked.counts, laid_on(checked, INDEPENDENCE))
-    measure = Scan(fiber)
-    outcome = solve(Job(fiber, measure, options, Control(options.progress)))
+    test = Test(checked.counts[None], [laid_on(checked, INDEPENDENCE)], None, Scan)
+    fields, (expected,) = test.run(options, Control(options.progress))
+    fields |= {"dof": min(fields["dof"], 1), "asymptotic_pvalue": np.nan}
     surface = split_surface(checked.counts)
-    return ScanResult(
-        **result_fields(measure, outcome),
-        dof=min(fiber.dof, 1),
-        asymptotic_pvalue=np.nan,
-        expected_freq=like_input(fiber.arrangement.undo(fiber.expected), table),
+    result = ScanResult(
+        **fields,
+        expected_freq=like_input(expected, table),
         table=checked,
         model=INDEPENDENCE,
         against=None,
         corner=best_corner(surface),
         surface=like_input(surface, table.iloc[:-1, :-1]) if is_frame(table) else surface,
     )
+    with_trivial_notice(result, quiet=False)
+    for message in result.warnings:
+        warnings.warn(message, MixingWarning, stacklevel=2)
+    return result

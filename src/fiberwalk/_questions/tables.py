@@ -1,6 +1,6 @@
 """What the functions that take strata share."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from fiberwalk._data.frames import series_index
@@ -8,27 +8,38 @@ from fiberwalk._data.labels import positions
 from fiberwalk._data.order import order_notices
 from fiberwalk._data.strata import Strata, with_strata_notices, with_zeros
 from fiberwalk._data.table import Table, as_table, with_notices
-from fiberwalk._model.base import Model, design_of, noted
+from fiberwalk._model.base import Model, design_of
 from fiberwalk._model.design import Design
 from fiberwalk._types import Ints
 
 
 def checked_tables(
-    given: Any, structural_zeros: Any, model: Model, larger: Model | None = None
-) -> tuple[Table | Strata, Design]:
-    """A table or strata with the models' notices, and the design of `model` without zeros."""
-    if not isinstance(given, Strata):
-        table = as_table(given, structural_zeros)
-        design = design_of(model, table._axes)
-        if larger is not None:
-            design_of(larger, table._axes, "effect")
-        return noted(table, model, larger), design
-    strata = with_zeros(given, structural_zeros)
-    design = design_of(model, strata._axes)
-    if larger is not None:
-        design_of(larger, strata._axes, "effect")
-    notices = [text for each in (model, larger) if each for text in each._notices(strata._axes)]
-    return with_strata_notices(strata, notices), design
+    given: Any,
+    structural_zeros: Any,
+    model: Model,
+    other: Model | None = None,
+    other_name: str = "",
+    quiet: bool = False,
+) -> tuple[Table | Strata, Design, Design | None]:
+    """A table or strata with the models' notices, and the designs of both without any zeros."""
+    table: Table | Strata
+    if isinstance(given, Strata):
+        table = with_zeros(given, structural_zeros)
+    else:
+        table = as_table(given, structural_zeros, quiet=quiet)
+    axes = table._axes
+    design, notices = design_of(model, axes), model._notices(axes)
+    if other is None:
+        return noticed(table, notices, quiet), design, None
+    second = design_of(other, axes, other_name)
+    return noticed(table, notices + other._notices(axes), quiet), design, second
+
+
+def noticed(table: Table | Strata, notices: Sequence[str], quiet: bool = False) -> Table | Strata:
+    """With those notices that it lacks, which are issued as warnings unless `quiet`."""
+    if isinstance(table, Strata):
+        return with_strata_notices(table, notices, quiet)
+    return with_notices(table, notices, quiet)
 
 
 def with_order_notices(table: Table | Strata, row_scores: Any, col_scores: Any) -> Table | Strata:
@@ -38,9 +49,7 @@ def with_order_notices(table: Table | Strata, row_scores: Any, col_scores: Any) 
         labels = tuple(given) if isinstance(given, Mapping) else series_index(given)
         if positions(name, table._axes.side(axis), labels) is None:
             notices += order_notices(table._axes, axis, name)
-    if isinstance(table, Strata):
-        return with_strata_notices(table, notices)
-    return with_notices(table, notices)
+    return noticed(table, notices)
 
 
 def stack_of(table: Table | Strata) -> Ints:
@@ -52,7 +61,9 @@ def designs_of(table: Table | Strata, design: Design) -> list[Design]:
     """For each stratum, the design with its structural zeros. Equal ones are the same object."""
     zeros = table.structural_zeros
     if zeros is None:
-        return [design] * len(stack_of(table))
+        return [design] * (len(table) if isinstance(table, Strata) else 1)
+    if not isinstance(table, Strata):
+        return [design.with_zeros(zeros)]
     masks = zeros.reshape(-1, *table.shape)
     known = {mask.tobytes(): mask for mask in masks}
     laid = {key: design.with_zeros(mask if mask.any() else None) for key, mask in known.items()}

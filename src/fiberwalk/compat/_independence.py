@@ -1,6 +1,8 @@
 """`chi2_contingency` and `fisher_exact`."""
 
-from contextlib import suppress
+import warnings
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import cache
 from math import factorial, inf
 from typing import Any
@@ -190,7 +192,8 @@ def _two_by_two(counts: NDArray[np.int64], alternative: Any) -> Any:
     known = isinstance(alternative, str) and alternative in ("two-sided", "less", "greater")
     if not (known and min(a + b, c + d, a + c, b + d) and a + b + c + d <= _LARGEST_TOTAL):
         return stats.fisher_exact(counts, alternative)
-    found = fw.screen(counts[None], statistic="fisher", alternative=alternative, workers=1)
+    with _as_silent_as_scipy(min(a + b, c + d, a + c, b + d)):
+        found = fw.screen(counts[None], statistic="fisher", alternative=alternative, workers=1)
     pvalue, log10_pvalue = found.pvalue[0], float(found.log10_pvalue[0])
     if log10_pvalue < -300:  # SciPy's p-values go on down to 0.
         pvalue = np.float64(10.0**log10_pvalue)
@@ -269,8 +272,32 @@ def _resample(counts: Any, statistic: str, method: Any) -> "fw.Result":
     endless = permuting and method.n_resamples == inf
     size = inf if endless else _positive_integer("n_resamples", method.n_resamples)
 
-    total = np.asarray(counts).sum(dtype=float)
-    if endless or (permuting and total <= _LARGEST_FACTORIAL and size >= factorial(int(total))):
+    array = np.asarray(counts)
+    with _as_silent_as_scipy(min(array.sum(axis=0).min(), array.sum(axis=1).min())):
+        return _test(counts, statistic, method, size, rng)
+
+
+@contextmanager
+def _ignoring_ties() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*is no evidence", fw.TableNotice)
+        yield
+
+
+def _as_silent_as_scipy(least_margin: int) -> AbstractContextManager[None]:
+    """SciPy says nothing where all tables tie, which takes a margin of 1 or less. Filters are not
+    thread safe, so they are left alone otherwise."""
+    return _ignoring_ties() if least_margin <= 1 else nullcontext()
+
+
+def _test(counts: Any, statistic: str, method: Any, size: float, rng: Any) -> "fw.Result":
+    from scipy import stats
+
+    total, permuting = (
+        np.asarray(counts).sum(dtype=float),
+        isinstance(method, stats.PermutationMethod),
+    )
+    if size == inf or (permuting and total <= _LARGEST_FACTORIAL and size >= factorial(int(total))):
         table = fw.Table(counts)
         try:
             return fw.conditional_test(table, statistic=statistic, method="exact")

@@ -6,9 +6,10 @@ from math import inf
 EXACT_BY_NAME = 3e10
 DIRECT_BY_NAME = 1.2e9
 
-# What "auto" spends on an exact answer before it draws independent tables, or runs a chain.
-EXACT_BEFORE_DIRECT = 3e7
+# What "auto" spends on the sums of one call before it runs a chain: about what that would cost.
 EXACT_BEFORE_CHAIN = 3e8
+# A sum that costs less than this is run at once, as asking the other engines could cost as much.
+QUICK = 1.5e7
 # What "auto" spends on setting up independent draws before it runs a chain.
 DIRECT_BEFORE_CHAIN = 2e8
 
@@ -36,11 +37,16 @@ FEWEST_SAMPLES, USUAL_SAMPLES = 1000, 100_000
 
 
 def exact_before_draws(cells: int, precision: float | None, total: float = inf) -> float:
-    """What "auto" lets the network spend: about what the draws that it replaces would cost."""
+    """What "auto" spends on sums before it draws independent tables: about what those cost."""
     # A p-value of 0.05 has a variance of about 0.05 for one table.
     tables = max(USUAL_SAMPLES, 0.05 / precision**2 if precision else 0)
     # A table is drawn cell by cell, or by shuffling its items.
     return min(tables * (200 + min(25 * cells, 12 * total, 3000)), EXACT_BY_NAME)
+
+
+def exact_before_tilts(cells: int, strata: int) -> float:
+    """What "auto" spends on the law of an effect before it samples that at several tilts."""
+    return min(6e8 + 2e5 * cells + 3e7 * strata, EXACT_BY_NAME)
 
 
 def default_samples(table_cost: float) -> int:

@@ -1,22 +1,5 @@
 """The costs and budgets of the law of one effect."""
 
-# What "auto" spends on one window of the law, of which a test needs about three. Sampling an effect
-# takes a chain at several tilts, and gives three figures that each have an error.
-WINDOW = 4e9
-WINDOW_BY_NAME = 2e10
-# Diagonal blocks may spend this many times as much. Their cost is known before any is spent, and
-# the sparse tables that need it are those on which chains are slowest.
-MORE_FOR_BLOCKS = 2
-# With up to so many blocks, the corner recursion is quicker than rook numbers at large counts. It
-# has no proved bound, so it is only tried if they would cost more than this share of the budget.
-FEW_BLOCKS = 5
-ROOKS_BEFORE_RECURSION = 0.1
-# What "auto" spends on the whole law, before it turns to windows.
-WHOLE_LAW = 3e8
-# Each of many strata may spend this much, so that their number does not decide the method. It is
-# also the most to spend on a whole law if the corner recursion could give windows instead.
-STRATUM = 3e7
-
 # One arc of the network, and one layer of it however small.
 ARC = 150
 LAYER = 1e5
@@ -27,13 +10,6 @@ LIST_ENTRY = 6
 SORTED_VALUE = 120
 # One value of a 2×2 table's law.
 TWO_BY_TWO_VALUE = 30
-# Multiplying and adding in a product of matrices, and preparing one entry for it.
-MATRIX_TERM = 0.08
-MATRIX_ENTRY = 2
-# One call of NumPy from a loop, and a sum's variance for each cell of the core.
-ARRAY_CALL = 1.5e4
-VARIANCE_CELL = 15
-
 # Rook numbers: finding the bound, for each item.
 ROOK_ITEM = 3000
 
@@ -48,11 +24,8 @@ LONGER_RUN = 3e10
 # The fewest tables to draw at one tilt, by default.
 TABLES_AT_TILT = 1000
 
-# Tests of fit on strata: setting up the list of one stratum's tables, what "auto" spends on an
-# exact answer, and the most that is spent on reaching a relative precision by plain sampling.
-LISTED_STRATUM = 1.5e6
-STRATA_BEFORE_SAMPLING = 3e8
-RELATIVE_PRECISION = 1e11
+# Asking the engines about one stratum.
+STRATUM_OFFERS = 1.5e6
 
 
 def rook_term(digits: int) -> float:

@@ -1,4 +1,4 @@
-"""Whether the observed value of S is at an end of its range.
+"""The ends of the range of S, and whether the observed value is at one.
 
 A window or a sample that stops at the observed value does not show that. An integer program does.
 """
@@ -35,3 +35,15 @@ def can_pass(scored: Scored, side: int) -> bool:
     )
     is_infeasible = found.status == 2
     return not is_infeasible
+
+
+def furthest(scored: Scored, tilt: float, side: int) -> float:
+    """A value that no table passes on one side. It is close if the tilt keeps S near that end.
+
+    The fixed sums can be taken out of the scores without changing S. After that, no table does
+    better than one that puts each row's items in its best cell. This is weak duality.
+    """
+    left = np.full(scored.free.shape, -np.inf)
+    left[scored.free] = side * scored.fit(tilt).residual(scored.scores)
+    gains = (left.max(axis=1)[np.nonzero(scored.free)[0]] - left[scored.free]).clip(0)
+    return side * float(gains @ scored.fiber.table[scored.free] * (1 + 1e-9) + 1e-6)

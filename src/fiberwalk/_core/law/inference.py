@@ -5,15 +5,18 @@ from math import exp, inf, log, nan
 
 import numpy as np
 
+from fiberwalk._core.job import NO_CHAIN, ChainReport
 from fiberwalk._core.law.law import DOWN, UP, Law
+from fiberwalk._core.statistics.base import EPSILON
 from fiberwalk._model.fit.windows import log_sum
 from fiberwalk._native.core.laws import balance
 from fiberwalk._types import Floats
 
 ALTERNATIVES = "two-sided", "less", "greater"
 TWO_SIDED = "central", "probability"
-# Chances whose logs differ by less than this count as equal. Windows are accurate well within it.
-_EQUAL_CHANCES = 1e-8
+# Two log weights count as equal within this, which covers what the windows leave out of them, plus
+# their rounding. Each unit of S adds or takes a few logs of counts, of 25 at the most.
+_EQUAL_LOGS, _LOG_OF_COUNT = 2e-11, 25.0
 _PLOTTED_VALUES = 2000
 
 
@@ -70,6 +73,30 @@ class Extremes:
         return 1 - exp(self.log_tied - self.log_tail) / 2 if self.log_tail > -inf else 1.0
 
 
+@dataclass(eq=False)
+class Inference:
+    """All that a law says of an effect. The defaults are those of a law that was summed."""
+
+    law: Law
+    tilts: Tilts
+    extremes: Extremes
+    method: str = "exact"
+    # The Monte Carlo errors of the tilts, and that of the p-value as a share of it.
+    errors: Tilts = Tilts(0.0, 0.0, 0.0)
+    relative_error: float = 0.0
+    # Set if the p-value of `extremes` is only an upper bound.
+    is_bound: bool = False
+    n_samples: int = 0
+    chain: ChainReport = NO_CHAIN
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def certain(cls, question: Question, method: str) -> "Inference":
+        """For a sum that has only one value."""
+        law = Law(np.zeros(1), np.zeros(1), -inf)
+        return cls(law, Tilts(nan, -inf, inf), extremes(law, question), method)
+
+
 def solve_tilts(law: Law, question: Question, start: float = 0.0) -> Tilts:
     """A law that stops at the observed value is taken to show that S cannot pass it."""
     down, up = law.passes(DOWN), law.passes(UP)
@@ -117,9 +144,10 @@ def central_pvalues(law: Law, alternative: str, tilts: Floats) -> Floats:
 def extremes(law: Law, question: Question) -> Extremes:
     total, tied = law.log_mass(), law.log_mass(0.0, law.tied)
     if question.by_probability:
-        slack = _EQUAL_CHANCES + 1e-14 * abs(tied)
-        rarer = law.logs[law.logs <= tied + slack] if tied > -inf else law.logs[:0]
-        equal = rarer[rarer >= tied - slack]
+        if tied == -inf:
+            return Extremes(-inf, -inf)
+        slack = _EQUAL_LOGS + 16 * EPSILON * (abs(tied) + _LOG_OF_COUNT * np.abs(law.values))
+        rarer, equal = law.logs[law.logs <= tied + slack], law.logs[abs(law.logs - tied) <= slack]
         return Extremes(float(log_sum(rarer)) - total, float(log_sum(equal)) - total)
     sides = {"less": [DOWN], "greater": [UP], "two-sided": [DOWN, UP]}[question.alternative]
     smallest = min(law.log_mass(0.0, law.tail(side)) for side in sides)

@@ -1,19 +1,21 @@
-"""The law of S, and the interface of whatever can give it."""
+"""The law of S."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, TypeAlias
+from math import inf, log
+from typing import NamedTuple
 
 import numpy as np
 
-from fiberwalk._core.job import ChainReport
-from fiberwalk._core.run.options import Options
 from fiberwalk._native.core.laws import summary
 from fiberwalk._types import Floats
 
-# No window is deeper. What lies further down cannot change a p-value of 1e-300.
+# A window's depth is minus the log of the chance that it leaves out. A usual question needs this.
+USUAL_DEPTH = 31.0
+# Sums of floats go no deeper. What lies further down cannot change a p-value of 1e-300.
 DEEPEST = 730.0
+# Up to so many values, convolving strata whole is quicker than windows.
+FEW_VALUES = 400
 # What lies deeper than this is too rare for a uniform double to draw.
 NEVER_DRAWN = 40.0
 # The sides of the observed value.
@@ -29,12 +31,27 @@ class Moments(NamedTuple):
 class Law:
     """Sorted values of S, and the logs of weights in proportion to their chances without a tilt.
 
-    Unless it is `complete`, some tables were left out, so that each weight is a lower bound.
+    Unless it is complete, some tables were left out, so that each weight is a lower bound.
     """
 
     values: Floats
     logs: Floats
-    complete: bool = False
+    # A proved bound on the log of the weight that is left out, under the tilt that it was made for.
+    log_missing: float = inf
+
+    @property
+    def complete(self) -> bool:
+        return self.log_missing == -inf
+
+    def lacking(self, tilt: float, depth: float) -> "Law":
+        """With the claim that, under a tilt, it lacks at most exp(-depth) times what it has."""
+        return self if self.complete else Law(self.values, self.logs, self.log_mass(tilt) - depth)
+
+    def trimmed(self, tilt: float, depth: float) -> "Law":
+        """A window of a complete law."""
+        tilted = self.logs + tilt * self.values
+        kept = tilted >= tilted.max() - depth - log(len(tilted))
+        return self if kept.all() else Law(self.values[kept], self.logs[kept]).lacking(tilt, depth)
 
     @classmethod
     def of(
@@ -50,14 +67,14 @@ class Law:
         order = order[logs[order] > -np.inf]
         values = np.where(np.abs(values[order]) <= tolerance, 0.0, values[order])
         starts = np.flatnonzero(np.diff(values, prepend=-np.inf) > tolerance)
-        return cls(values[starts], combine.reduceat(logs[order], starts), complete)
+        return cls(values[starts], combine.reduceat(logs[order], starts), -inf if complete else inf)
 
     @classmethod
     def dense(cls, first: float, tilted: Floats, tilt: float, complete: bool) -> "Law":
         """From the log weights, under a tilt, of consecutive whole numbers."""
         places = np.flatnonzero(tilted > -np.inf)
         values = places.astype(np.float64) + first
-        return cls(values, tilted[places] - tilt * values, complete)
+        return cls(values, tilted[places] - tilt * values, -inf if complete else inf)
 
     def union(self, other: "Law", tolerance: float) -> "Law":
         """Of two lower bounds on a weight, the larger is the better."""
@@ -91,47 +108,3 @@ class Law:
         logs = self.logs + tilt * self.values
         cdf = np.cumsum(np.exp(logs - logs.max()))
         return self.values[cdf[:-1].searchsorted(rng.random(count) * cdf[-1], side="right")]
-
-
-# Sums a window, given its tilt, its depth and a budget. Raises OutOfReachError.
-Way: TypeAlias = Callable[[float, float, float], Law]
-
-
-@dataclass(frozen=True, eq=False)
-class Draws:
-    """Values of S under one tilt, chain after chain, and how they were got."""
-
-    values: Floats
-    method: str = "direct"
-    chain: ChainReport = field(default_factory=ChainReport)
-    warnings: tuple[str, ...] = ()
-
-
-class Source:
-    """Gives the law of S on a fiber, or on the fibers of many strata. S must be able to vary."""
-
-    def whole(self) -> Law | None:
-        """The complete law, if that is cheap."""
-        return None
-
-    def window(self, tilt: float, depth: float) -> Law:
-        """The law, less tables whose chance under this tilt is exp(-depth) in all, at most.
-
-        All the windows of one source have their weights on one scale. Raises OutOfReachError.
-        """
-        raise NotImplementedError
-
-    def moments(self, tilt: float) -> Moments:
-        """They only guide the choice of tilts, so they may be rough."""
-        raise NotImplementedError
-
-    def passes(self, side: int) -> bool:
-        """False only if it is proved that no table has a value beyond the observed one."""
-        raise NotImplementedError
-
-    def draw(self, tilt: float, count: int, options: Options) -> Draws:
-        raise NotImplementedError
-
-    def draw_cost(self, tilt: float, options: Options) -> float:
-        """Of one value."""
-        raise NotImplementedError

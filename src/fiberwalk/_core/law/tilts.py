@@ -1,16 +1,23 @@
 """Choosing tilts from a source's moments. A poor choice costs time, and no accuracy."""
 
 from math import copysign, exp, inf, sqrt
+from typing import Protocol
 
-from fiberwalk._core.law.law import Moments, Source
+from fiberwalk._core.law.law import Moments
 
 # A step stops short if the variance would fall further than this, as it does towards the end of
 # the range of S, where all tilts give much the same law.
 _LEAST_VARIANCE_RATIO = exp(-5)
+# With a variance below this, a sum of whole scores all but keeps to one value.
+_NO_VARIANCE = 1e-6
+
+
+class HasMoments(Protocol):
+    def moments(self, tilt: float) -> Moments: ...
 
 
 class Guide:
-    def __init__(self, source: Source, spread: float) -> None:
+    def __init__(self, source: HasMoments, spread: float) -> None:
         """`spread` is the range of the scores, so that a tilt of 1 / spread is a mild one."""
         self._source, self._mild = source, 1 / spread
         self._known: dict[float, Moments] = {}
@@ -21,12 +28,15 @@ class Guide:
             self._known[tilt] = Moments(mean, max(variance, 1e-100))
         return self._known[tilt]
 
-    def centre(self) -> float:
-        """A tilt under which the observed value is typical. It is finite, unlike the estimate."""
+    def centre(self, value: float = 0.0) -> float:
+        """A tilt under which a value is typical. It is finite, unlike the estimate. For a value
+        beyond the range of S, it is a tilt under which S keeps to that end."""
         tilt, low, high, longest = 0.0, -inf, inf, 2 * self._mild
         for _ in range(200):
             mean, variance = self.moments(tilt)
-            if abs(mean) <= 0.4 * sqrt(variance):
+            mean -= value
+            is_at_end = value and variance < _NO_VARIANCE and high - low == inf
+            if abs(mean) <= 0.4 * sqrt(variance) or is_at_end:
                 break
             low, high = (tilt, high) if mean < 0 else (low, tilt)
             step = -mean / variance

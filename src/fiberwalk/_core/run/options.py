@@ -1,5 +1,6 @@
 """The options that every test shares. `_questions/options.py` checks them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,6 +24,12 @@ class Options:
     relative_precision: float | None = None
     # Whether "auto" turns to the tail estimator unasked, where a plain sample is not enough.
     tail_by_default: bool = False
+
+    def with_seeds(self, seeds: "Callable[[], np.random.SeedSequence]") -> "Options":
+        """Quicker than `dataclasses.replace`, for a loop over many small tables."""
+        copy = object.__new__(Options)
+        vars(copy).update(vars(self), seeds=seeds)
+        return copy
 
     @property
     def may_sum(self) -> bool:

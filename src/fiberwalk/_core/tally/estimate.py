@@ -1,5 +1,6 @@
 """From tallies to a p-value and its error."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import exp, log, log1p
 
@@ -13,14 +14,18 @@ from fiberwalk._types import Floats, Ints
 
 # A p-value whose relative error is larger than this is not resolved.
 RESOLVED = 0.25
+# For a tail that was summed without listing its values.
+NO_VALUES = np.empty(0)
+NO_TALLY = Tally(NO_VALUES, NO_VALUES)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Estimate:
     """The p-value of the leading value. The defaults are those of one that was summed exactly."""
 
     pvalue: float
-    mid_pvalue: float
+    # Or a function that gives it, where that takes a second sum.
+    mid_pvalue: float | Callable[[], float]
     # Equally likely leading values. Empty if the engine summed the tail without them.
     values: Floats
     # The masses of every value, the leading one among them.
@@ -65,11 +70,16 @@ def from_sum(tally: Tally, values: Floats) -> Estimate:
     """For a tally of the whole fiber, weighted by probabilities or by any multiple of them."""
     log_below, log_tied, log_above = tally.log_masses[0].tolist()
     log_total = _log_sum(_log_sum(log_below, log_tied), log_above)
-    tied, above = exp(log_tied - log_total), exp(log_above - log_total)
-    pvalue, mid = (min(max(above + part, SMALLEST_PVALUE), 1.0) for part in (tied, tied / 2))
-    return Estimate(
-        pvalue, mid, values, tally, log_pvalue=_log_sum(log_tied, log_above) - log_total
-    )
+    estimate = from_chances(_log_sum(log_tied, log_above) - log_total, log_tied - log_total)
+    estimate.values, estimate.tally = values, tally
+    return estimate
+
+
+def from_chances(log_tail: float, log_tied: float) -> Estimate:
+    """From the summed chances of the tail, and of the ties within it."""
+    tail, tied = exp(log_tail), exp(log_tied)
+    pvalue, mid = (min(max(chance, SMALLEST_PVALUE), 1.0) for chance in (tail, tail - tied / 2))
+    return Estimate(pvalue, mid, NO_VALUES, NO_TALLY, log_pvalue=log_tail)
 
 
 def _log_sum(one: float, other: float) -> float:

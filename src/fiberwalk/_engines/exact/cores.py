@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from fiberwalk._core.costs import budgets, sums
+from fiberwalk._core.plan import Budget
 from fiberwalk._core.run.control import Control
 from fiberwalk._engines.exact.search import searched, tree_or_list
-from fiberwalk._engines.exact.tree import Tree, walk_fiber
+from fiberwalk._engines.exact.tree import Tree, plan_walk
 from fiberwalk._limits import OutOfReachError
 from fiberwalk._model.fit.fiber import Fiber
 from fiberwalk._model.fit.windows import deep_enough, log_sum, stirling_spread
@@ -35,15 +36,18 @@ class CoreList:
         def attempt(depth: float) -> tuple[CoreList, float]:
             kept = np.empty((_BATCH, core.table.size), dtype=np.int64)
             keeper, cores, logs = Keeper(kept), [kept[:0]], [np.zeros(0)]
-            for _, log_weights in walk_fiber(
+            budget = Budget(budgets.CORE_LIST)
+            walk = plan_walk(
                 core,
                 tree.within(core, depth),
                 keeper,
                 control,
                 batch=_BATCH,
                 leaf_cost=sums.LISTED_CELL * core.table.size,
-                budget=budgets.CORE_LIST,
-            ):
+                budget=budget,
+            )
+            budget.check(walk.cost)
+            for _, log_weights in walk.run():
                 cores.append(kept[: len(log_weights)].copy())
                 logs.append(log_weights.copy())
                 keeper.position = 0
@@ -74,7 +78,7 @@ def has_one_core(fiber: Fiber, control: Control) -> bool:
 def has_one_table(fiber: Fiber, control: Control) -> bool:
     """Whether a short search shows that there is no second table.
 
-    Unlike `walk_fiber`, it does not estimate the tree's size first: a large tree with a second
+    Unlike `plan_walk`, it does not estimate the tree's size first: a large tree with a second
     table in it is done with at once.
     """
     if listed := searched(fiber, budgets.SEARCH, control):

@@ -1,70 +1,164 @@
 """The engines that list every table of a small fiber. They serve every model and statistic."""
 
-from itertools import chain, islice
+from collections.abc import Iterator
+from dataclasses import replace
+from math import inf
+
+import numpy as np
 
 from fiberwalk._core.costs import budgets, running, sums
+from fiberwalk._core.costs import effects as costs
 from fiberwalk._core.job import Job
+from fiberwalk._core.law.law import Law
+from fiberwalk._core.law.plans import LawPlan, WholeLaw, Windows
+from fiberwalk._core.law.sums import SumOfScores
+from fiberwalk._core.plan import Budget, Plan
 from fiberwalk._core.statistics.cell_sums import CellStatistic
 from fiberwalk._core.tally.estimate import Estimate
 from fiberwalk._core.tally.records import Quantiles
 from fiberwalk._core.tally.tally import Tally
-from fiberwalk._engines.exact.base import ExactEngine, sum_in_windows
-from fiberwalk._engines.exact.network import is_independence
+from fiberwalk._engines.base import ExactEngine
 from fiberwalk._engines.exact.search import searched, tree_or_list
-from fiberwalk._engines.exact.tree import TOO_MANY_TABLES, TableList, Tree, walk_fiber
+from fiberwalk._engines.exact.tree import TOO_MANY_TABLES, TableList, Tree, plan_walk
+from fiberwalk._engines.exact.windows import tail_in_windows
 from fiberwalk._limits import OutOfReachError
-from fiberwalk._model.fit.windows import stirling_spread
+from fiberwalk._model.design import Design
+from fiberwalk._model.fit.windows import MARGIN, deep_enough, first_depth, stirling_spread
+from fiberwalk._types import Floats
+
+# The most distinct values of a law that are held at once.
+_MOST_VALUES = 10**7
 
 
 class Enumeration(ExactEngine):
-    def suits(self, job: Job) -> bool:
-        """Under independence, what is too costly for the network is too costly to list."""
-        outdone = job.reader.term is not None and is_independence(job.fiber)
-        return super().suits(job) and (job.by_name or not outdone)
+    too_costly = TOO_MANY_TABLES
 
-    def tree(self, job: Job, budget: float) -> Tree | TableList:
-        return tree_or_list(job.fiber, budget, job.control)
+    def serves(self, design: Design) -> bool:
+        return True
 
-    def sum(self, job: Job, budget: float) -> Estimate:
+    def tree(self, job: Job, budget: Budget) -> Tree | TableList:
+        return tree_or_list(job.fiber, budget.left, job.control)
+
+    def tail(self, job: Job, budget: Budget) -> Plan[Estimate] | None:
+        # Under independence, what is too costly for the network is too costly to list.
+        if job.reader.term is not None and job.fiber.design.is_independence and not job.by_name:
+            return None
+        return self.listing(job, budget)
+
+    def listing(self, job: Job, budget: Budget) -> Plan[Estimate]:
         fiber, reader, control = job.fiber, job.reader, job.control
-        tree, gauge = self.tree(job, budget), reader.gauge(control)
-        leaf_cost = reader.cost + sums.leaf(fiber.expected.max())
-        batch = int(min(max(running.KERNEL_RUN // leaf_cost, 1), reader.batch, gauge.room))
+        tree = self.tree(job, budget)
 
-        def attempt(depth: float, allowed: float) -> tuple[Tally, Quantiles]:
-            quantiles = Quantiles()
-            tally, windowed = Tally(*reader.ties(), quantiles), tree.within(fiber, depth)
-            batches = walk_fiber(
-                fiber,
-                windowed,
-                gauge.scorer,
-                control,
-                batch=batch,
-                leaf_cost=leaf_cost,
-                budget=allowed,
-            )
-            first = list(islice(batches, 1))  # A refusal comes here, and should leave no bar.
-            with control.progress.bar(None):
-                for scores, log_weights in chain(first, batches):
-                    tally.add(gauge.values(scores, 0), log_weights)
-                    control.progress.count(len(scores))
-            return tally, quantiles
+        def at_depth(depth: float) -> Plan[tuple[Tally, Quantiles]]:
+            walk = _values(job, tree.within(fiber, depth), budget)
 
-        return sum_in_windows(
-            attempt,
+            def run() -> tuple[Tally, Quantiles]:
+                quantiles = Quantiles()
+                tally = Tally(*reader.ties(), quantiles)
+                with control.progress.bar(None):
+                    for values, log_weights in walk.run():
+                        tally.add(values, log_weights)
+                        control.progress.count(len(values))
+                return tally, quantiles
+
+            return Plan(walk.cost, run)
+
+        return tail_in_windows(
+            at_depth,
             budget,
             windows=fiber.table.size,
-            fiber_surprise=stirling_spread(fiber.expected),
+            log_fiber=-stirling_spread(fiber.expected),
             # The observed table is in the tail, so the tail is at least as likely as that table.
-            tail_surprise=CellStatistic(fiber, "probability").observed,
+            log_tail=-CellStatistic(fiber, "probability").observed,
         )
+
+    def law(self, job: Job, budget: Budget) -> LawPlan | None:
+        total = job.reader
+        if isinstance(total, SumOfScores) and len(total.tables) > 1:
+            return None
+        tree = self.tree(job, budget)
+        whole = _law(job, tree, budget)
+        if whole.cost <= budgets.QUICK or isinstance(tree, TableList):
+            return WholeLaw(whole.cost, lambda: replace(whole.run(), log_missing=-inf))
+        if not isinstance(total, SumOfScores):
+            return _UntiltedWindows(job, tree, budget)
+
+        def window(tilt: float, depth: float) -> Law:
+            fit = total.scored.fit(tilt)
+            law = _window(job.tilted(tilt), tree, depth, budget)
+            logs = law.logs - tilt * law.values - fit.log_observed
+            return Law(law.values, logs).lacking(tilt, depth)
+
+        return Windows(total, _window_cost(job.tilted(total.centre), tree, budget), window)
 
 
 class ShortSearch(Enumeration):
     """It comes before the network, which is mostly dead ends too where many subtables overlap."""
 
-    def tree(self, job: Job, budget: float) -> TableList:
+    def tree(self, job: Job, budget: Budget) -> TableList:
         listed = searched(job.fiber, budgets.SEARCH, job.control)
         if listed is None:
             raise OutOfReachError(TOO_MANY_TABLES)
         return listed
+
+
+class _UntiltedWindows(LawPlan):
+    """For a statistic that is no sum of scores, which strata add up. It has no tilts."""
+
+    def __init__(self, job: Job, tree: Tree, budget: Budget) -> None:
+        self._job, self._tree, self._budget = job, tree, budget
+        self.cost = _window_cost(job, tree, budget)
+
+    def window(self, tilt: float, depth: float) -> Law:
+        return _window(self._job, self._tree, depth, self._budget).lacking(0.0, depth)
+
+
+def _values(
+    job: Job, tree: Tree | TableList, budget: Budget, extra_cost: float = 0.0
+) -> Plan[Iterator[tuple[Floats, Floats]]]:
+    """The reader's values of the tree's tables, and their log Poisson probabilities, in batches."""
+    reader, gauge = job.reader, job.reader.gauge(job.control)
+    leaf_cost = reader.cost + sums.leaf(job.fiber.expected.max()) + extra_cost
+    batch = int(min(max(running.KERNEL_RUN // leaf_cost, 1), reader.batch, gauge.room))
+    walk = plan_walk(
+        job.fiber, tree, gauge.scorer, job.control, batch=batch, leaf_cost=leaf_cost, budget=budget
+    )
+    return Plan(walk.cost, lambda: ((gauge.values(some, 0), logs) for some, logs in walk.run()))
+
+
+def _law(job: Job, tree: Tree | TableList, budget: Budget) -> Plan[Law]:
+    """Of the statistic less its observed value, with Poisson probabilities as weights."""
+    (observed,), (tolerance,) = job.reader.ties()
+    walk = _values(job, tree, budget, costs.SORTED_VALUE)
+
+    def run() -> Law:
+        budget.spend(walk.cost, TOO_MANY_TABLES)
+        values, logs, held = [np.zeros(0)], [np.zeros(0)], 0
+        for some, log_weights in walk.run():
+            if np.isnan(some).any():
+                raise RuntimeError("A table's statistic could not be computed, so no p-value can.")
+            part = Law.of(some[:, 0] - observed, log_weights, tolerance)
+            values.append(part.values)
+            logs.append(part.logs)
+            held += len(part.values)
+            if held > _MOST_VALUES:
+                raise OutOfReachError("its sum takes too many values")
+        return Law.of(np.concatenate(values), np.concatenate(logs), tolerance)
+
+    return Plan(walk.cost, run)
+
+
+def _window(job: Job, tree: Tree, depth: float, budget: Budget) -> Law:
+    """`_law`, but for tables whose chance on the fiber is exp(-depth) in all."""
+    fiber, extra = job.fiber, depth - MARGIN
+
+    def attempt(poisson_depth: float) -> tuple[Law, float]:
+        law = _law(job, tree.within(fiber, poisson_depth), budget).run()
+        return law, law.log_mass() - extra
+
+    return deep_enough(attempt, stirling_spread(fiber.expected) + extra, fiber.table.size)
+
+
+def _window_cost(job: Job, tree: Tree, budget: Budget) -> float:
+    depth = first_depth(stirling_spread(job.fiber.expected), job.fiber.table.size)
+    return _law(job, tree.within(job.fiber, depth), budget).cost

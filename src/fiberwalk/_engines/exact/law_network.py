@@ -1,4 +1,4 @@
-"""The law of S for whole scores, by Mehta and Patel's network, with one cell in each layer.
+"""The engine for the law of S with whole scores: Mehta and Patel's network, a cell a layer.
 
 A node says what is left of each sum that the model fixes, and an arc gives the next cell a count.
 A first pass finds the nodes, and a second the chance of each arc. A third carries a list from node
@@ -9,15 +9,20 @@ convex statistic, so it cannot give a whole law.
 """
 
 from dataclasses import dataclass
-from math import lgamma, log
+from math import inf, lgamma, log
 from typing import NamedTuple
 
 import numpy as np
 
+from fiberwalk._core.costs import budgets
 from fiberwalk._core.costs import effects as costs
-from fiberwalk._core.law.law import Law
+from fiberwalk._core.job import Job
+from fiberwalk._core.law.law import DEEPEST, USUAL_DEPTH, Law
+from fiberwalk._core.law.plans import LawPlan, WholeLaw, Windows
 from fiberwalk._core.law.tilted import Scored
+from fiberwalk._core.plan import Budget
 from fiberwalk._core.run.control import Control
+from fiberwalk._engines.base import ExactEngine
 from fiberwalk._limits import OutOfReachError
 from fiberwalk._model.fit.windows import log_poisson, poisson_window
 from fiberwalk._native.core.laws import add_lists, trim_lists
@@ -39,7 +44,7 @@ class _Field(NamedTuple):
         return keys // self.radix % self.size
 
 
-class _Plan:
+class _Order:
     """The free cells in the order of the layers, which finishes one short line after another."""
 
     def __init__(self, scored: Scored) -> None:
@@ -92,91 +97,130 @@ class _Layer:
     reach: Floats
 
 
-class _Meter:
-    def __init__(self, budget: float) -> None:
-        self._left = budget
+class LawNetwork(ExactEngine):
+    def law(self, job: Job, budget: Budget) -> LawPlan | None:
+        total, control = job.sum, job.control
+        if total is None or not total.units.whole:
+            return None
+        scored = total.scored
+        budget.check(costs.LAYER * scored.free.sum(), _TOO_LARGE)
+        order = _Order(scored)
 
-    def spend(self, cost: float, to_come: float = 0.0) -> None:
-        self._left -= cost
-        if self._left < to_come:
-            raise OutOfReachError(_TOO_LARGE)
+        def whole() -> Law:
+            layers = _layers(order, np.ones(len(order.counts)), inf, budget)
+            return Law.dense(*_carry_lists(order, layers, inf, budget, control), 0.0, complete=True)
 
+        def window(tilt: float, depth: float) -> Law:
+            fit, depth = scored.fit(tilt), min(depth, DEEPEST)
+            means, fixed = fit.fiber.expected[order.cells], scored.fiber.table[~scored.free]
+            log_fixed = float(log_poisson(fixed, fixed).sum())
 
-def whole_network(scored: Scored, budget: float, control: Control) -> Law:
-    fiber = scored.fiber
-    # No table is rarer than one over the number of ways to deal the items to either margin.
-    dealt = max(sum(lgamma(k + 1) for k in m.tolist()) for m in (fiber.row_sums, fiber.col_sums))
-    if lgamma(fiber.table.sum() + 1) - dealt > 700:
-        raise OutOfReachError("its rarest tables are too rare to be held beside the others")
-    plan, meter = _planned(scored, budget), _Meter(budget)
-    layers = _layers(plan, np.ones(len(plan.counts)), np.inf, meter)
-    first, logs = _carry_lists(plan, layers, np.inf, meter, control)
-    return Law.dense(first, logs, 0.0, complete=True)
+            def attempt(poisson_depth: float) -> tuple[list[_Layer], float]:
+                layers = _layers(order, means, poisson_depth + log_fixed, budget)
+                return layers, layers[-1].reach[0] + log_fixed if layers else -np.inf
 
+            layers = fit.to_depth(attempt, depth + 1)
+            first, logs = _carry_lists(order, layers, depth + 1, budget, control)
+            law = Law.dense(first, logs + (log_fixed - fit.log_observed), tilt, complete=False)
+            return law.lacking(tilt, depth)
 
-def network_window(
-    scored: Scored, tilt: float, depth: float, budget: float, control: Control
-) -> Law:
-    plan, fit, meter = _planned(scored, budget), scored.fit(tilt), _Meter(budget)
-    means, fixed = fit.fiber.expected[plan.cells], scored.fiber.table[~scored.free]
-    log_fixed = float(log_poisson(fixed, fixed).sum())
-
-    def attempt(poisson_depth: float) -> tuple[list[_Layer], float]:
-        layers = _layers(plan, means, poisson_depth + log_fixed, meter)
-        return layers, layers[-1].reach[0] + log_fixed if layers else -np.inf
-
-    layers = fit.to_depth(attempt, depth + 1)
-    first, logs = _carry_lists(plan, layers, depth + 1, meter, control)
-    return Law.dense(first, logs + (log_fixed - fit.log_observed), tilt, complete=False)
-
-
-def _planned(scored: Scored, budget: float) -> _Plan:
-    if not scored.units.whole:
-        raise OutOfReachError("its scores are not multiples of one number")
-    if costs.LAYER * scored.free.sum() > budget:
-        raise OutOfReachError(_TOO_LARGE)
-    return _Plan(scored)
+        # No table is rarer than one over the number of ways to deal the items to either margin.
+        margins = scored.fiber.row_sums.tolist(), scored.fiber.col_sums.tolist()
+        rarest = lgamma(sum(margins[0]) + 1) - max(sum(lgamma(k + 1) for k in m) for m in margins)
+        if rarest < 700:  # Otherwise one list of floats could not hold all the weights.
+            cost = _expected_cost(order, scored.fiber.expected, inf)
+            if cost <= budgets.QUICK:
+                return WholeLaw(cost, whole)
+        means = scored.fit(total.centre).fiber.expected
+        return Windows(total, _expected_cost(order, means, USUAL_DEPTH + 10), window)
 
 
-def _layers(plan: _Plan, means: Floats, depth: float, meter: _Meter) -> list[_Layer]:
+def _expected_cost(order: _Order, expected: Floats, depth: float) -> float:
+    """From a count of each layer's nodes: those within `depth` of the fit if the sums that are open
+    were normal, or else all that the counts allow."""
+    means, shared = expected[order.cells], len(order.fields) - max(expected.shape)
+    in_sum = np.zeros((len(means), len(order.targets)))
+    for cell, sums in enumerate(order.sums_of):
+        in_sum[cell, sums] = means[cell]
+    targets, placed = np.array(order.targets, dtype=float), in_sum.cumsum(axis=0)
+    to_come = np.maximum(placed[-1] - placed, 0)
+    is_open = (placed > 0) & (to_come > 1e-9 * placed)
+
+    def width(variance: Floats) -> Floats:
+        return 2 * np.sqrt(2 * min(depth, 1e4) * (variance + 0.05))
+
+    # The items placed so far are fixed, but for those of a short line that is open.
+    widths = width(placed * to_come / (placed[-1] + 1e-300))
+    sides = np.log1p(np.minimum(widths, targets) * is_open)[:, :shared]
+    in_ball = (is_open & (widths < targets))[:, :shared].sum(axis=1)
+    ends_line = np.append(order.opens_line[1:], True)
+    log_nodes = sides.sum(axis=1) - ends_line * sides.max(axis=1)
+    log_nodes += [
+        k / 2 * log(np.pi / 4) - lgamma(k / 2 + 1)
+        for k in np.maximum(in_ball - ends_line, 0).tolist()
+    ]
+    # Nor are there more nodes than ways to share those items, or the rest, among the open sums.
+    items = np.minimum(means.cumsum(), means.sum() - means.cumsum() + means).tolist()
+    axes = np.maximum(is_open[:, :shared].sum(axis=1) - ends_line, 0).tolist()
+    shares = [
+        lgamma(n + k + 1) - lgamma(n + 1) - lgamma(k + 1) for n, k in zip(items, axes, strict=True)
+    ]
+    nodes = np.exp(np.minimum(np.minimum(log_nodes, shares), 100))
+
+    most = np.where(in_sum > 0, targets, inf).min(axis=1)
+    closes_a_sum = ((in_sum > 0) & ~is_open).any(axis=1)
+    choices = np.where(closes_a_sum, 1, 1 + np.minimum(width(means), most) / 2)
+    arcs = np.maximum(np.append(1, nodes[:-1]) * choices, nodes)
+    # A list spans the values of S so far, with the margins' share of the scores taken out.
+    scores = np.zeros(expected.shape)
+    scores[order.cells] = order.scores
+    for axis in 0, 1:
+        scores -= np.average(scores, axis, expected + 1e-300, keepdims=True)
+    deviations = np.sqrt((means * scores[order.cells] ** 2).cumsum())
+    lengths = np.minimum(width(deviations**2), np.sqrt(means.cumsum()) * 2 * deviations) / 2 + 1
+    return float(costs.LAYER * len(means) + arcs @ (costs.ARC + costs.LIST_TERM * lengths))
+
+
+def _layers(order: _Order, means: Floats, depth: float, budget: Budget) -> list[_Layer]:
     """The first pass, with Poisson weights. It is empty if the windows hold no table."""
-    most = np.array([min(plan.targets[k] for k in sums) for sums in plan.sums_of])
+    most = np.array([min(order.targets[k] for k in sums) for sums in order.sums_of])
     low, high = poisson_window(means, depth) if depth < np.inf else (0 * most, most)
     high = np.minimum(high, most)
     # The least and the most that the cells to come can add to each sum.
-    least_to_come, most_to_come = plan.totals(low), plan.totals(high)
-    layers, keys, reach, held = [], np.array([plan.root]), np.zeros(1), 0
-    for cell, sums in enumerate(plan.sums_of):
-        if plan.opens_line[cell]:
-            keys = keys + plan.targets[sums[-1]] * plan.fields[-1].radix
+    least_to_come, most_to_come = order.totals(low), order.totals(high)
+    layers, keys, reach, held = [], np.array([order.root]), np.zeros(1), 0
+    for cell, sums in enumerate(order.sums_of):
+        if order.opens_line[cell]:
+            keys = keys + order.targets[sums[-1]] * order.fields[-1].radix
         fewest, greatest = low[cell], high[cell]
         for k in sums:
             least_to_come[k] -= low[cell]
             most_to_come[k] -= high[cell]
-            left = plan.fields[k].read(keys)
+            left = order.fields[k].read(keys)
             fewest = np.maximum(fewest, left - most_to_come[k])
             greatest = np.minimum(greatest, left - least_to_come[k])
         choices = np.maximum(greatest - fewest + 1, 0)
-        arcs, to_come = int(choices.sum()), len(plan.sums_of) - cell - 1
+        arcs, to_come = int(choices.sum()), len(order.sums_of) - cell - 1
         if not arcs:
             return []
-        meter.spend(costs.LAYER + costs.ARC * arcs, costs.ARC * arcs * to_come / 4)
+        budget.check(costs.ARC * arcs * to_come / 4, _TOO_LARGE)
+        budget.spend(costs.LAYER + costs.ARC * arcs, _TOO_LARGE)
         held += arcs
         if held > _MOST_ARCS:
             raise OutOfReachError(_TOO_LARGE)
 
         parent = np.repeat(np.arange(len(keys)), choices)
         count = np.arange(arcs) + (fewest - np.cumsum(choices) + choices)[parent]
-        ends = keys[parent] - count * sum(plan.fields[k].radix for k in sums)
-        order = np.argsort(ends)
-        parent, count, ends = parent[order], count[order], ends[order]
+        ends = keys[parent] - count * sum(order.fields[k].radix for k in sums)
+        by_end = np.argsort(ends)
+        parent, count, ends = parent[by_end], count[by_end], ends[by_end]
         is_first = np.append(True, ends[1:] != ends[:-1])
         keys, child = ends[is_first], np.cumsum(is_first) - 1
         least = int(count.min())
         log_weight = log_poisson(np.arange(least, count.max() + 1), means[cell])[count - least]
         reach = _log_sums(reach[parent] + log_weight, child, len(keys))
         if depth < np.inf:
-            alive = reach + _most_ahead(plan, means, cell, keys) >= -depth - log(len(keys))
+            alive = reach + _most_ahead(order, means, cell, keys) >= -depth - log(len(keys))
             kept, keys, reach = alive[child], keys[alive], reach[alive]
             child = (np.cumsum(alive) - 1)[child[kept]]
             parent, count, log_weight = parent[kept], count[kept], log_weight[kept]
@@ -184,11 +228,11 @@ def _layers(plan: _Plan, means: Floats, depth: float, meter: _Meter) -> list[_La
     return layers if len(keys) else []
 
 
-def _most_ahead(plan: _Plan, means: Floats, cell: int, keys: Ints) -> Floats:
+def _most_ahead(order: _Order, means: Floats, cell: int, keys: Ints) -> Floats:
     """A bound on the log chance of finishing from each node: that of finishing its open lines."""
-    ahead = np.bincount(plan.open_line[cell + 1 :], means[cell + 1 :], plan.open_lines)
+    ahead = np.bincount(order.open_line[cell + 1 :], means[cell + 1 :], order.open_lines)
     bound = np.zeros(len(keys))
-    for field, mean in zip(plan.fields, ahead, strict=False):
+    for field, mean in zip(order.fields, ahead, strict=False):
         left = field.read(keys)
         least = int(left.min())
         bound += log_poisson(np.arange(least, left.max() + 1), mean)[left - least]
@@ -218,7 +262,7 @@ def _chances(layers: list[_Layer], depth: float) -> list[Floats]:
 
 
 def _carry_lists(
-    plan: _Plan, layers: list[_Layer], depth: float, meter: _Meter, control: Control
+    order: _Order, layers: list[_Layer], depth: float, budget: Budget, control: Control
 ) -> tuple[int, Floats]:
     """The third pass. Returns the least value of S, and the log weights from there on."""
     chances = _chances(layers, depth)
@@ -229,7 +273,7 @@ def _carry_lists(
     for cell, layer in enumerate(layers):
         kept = size[layer.parent] > 0
         parent, child, nodes = layer.parent[kept], layer.child[kept], len(layer.reach)
-        begin = first[parent] + plan.scores[cell] * (layer.count[kept] - plan.counts[cell])
+        begin = first[parent] + order.scores[cell] * (layer.count[kept] - order.counts[cell])
         source, length = start[parent], size[parent]
         groups = np.flatnonzero(np.append(True, child[1:] != child[:-1]))
         reached = child[groups]
@@ -240,7 +284,8 @@ def _carry_lists(
 
         arcs_to_come -= len(layer.parent)
         cost = costs.LIST_TERM * length.sum(dtype=float) + costs.LIST_ENTRY * entries
-        meter.spend(cost, costs.LIST_TERM * length.mean() * arcs_to_come)
+        budget.check(cost + costs.LIST_TERM * length.mean() * arcs_to_come, _TOO_LARGE)
+        budget.charge(cost)
         if entries > _MOST_ENTRIES:
             raise OutOfReachError(_TOO_LARGE)
         factor = np.exp(before[parent] + layer.log_weight[kept] - layer.reach[child])

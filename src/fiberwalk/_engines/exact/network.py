@@ -6,23 +6,21 @@ bar and share of the memory.
 
 import os
 import threading
-from collections.abc import Callable
 from contextlib import ExitStack, closing
 from functools import partial
-from math import exp, inf, log1p
 
 import numpy as np
 
 from fiberwalk._core.costs import budgets, running, sums
 from fiberwalk._core.job import Job
+from fiberwalk._core.plan import Budget, Plan
 from fiberwalk._core.run.control import Control
 from fiberwalk._core.run.pool import Pool
-from fiberwalk._core.tally.estimate import Estimate, from_sum
-from fiberwalk._core.tally.tally import Tally
-from fiberwalk._engines.exact.base import ExactEngine
+from fiberwalk._core.tally.estimate import Estimate, from_chances
+from fiberwalk._engines.base import ExactEngine
 from fiberwalk._limits import OutOfReachError
+from fiberwalk._model.design import Design
 from fiberwalk._model.fit.fiber import Fiber
-from fiberwalk._native.core.scorers import Term
 from fiberwalk._native.exact.network import PART_BYTES, Network
 from fiberwalk._types import Floats, Words
 
@@ -46,60 +44,34 @@ if hasattr(os, "register_at_fork"):
 
 
 class NetworkSum(ExactEngine):
-    def suits(self, job: Job) -> bool:
-        fiber = job.fiber
-        if job.reader.term is None or not super().suits(job):
-            return False
-        # Where the sums leave little freedom, most paths are dead ends, and listing is quicker.
-        few = len(fiber.design.names) <= _MOST_SUBTABLES
-        return is_independence(fiber) or (few and fiber.dof > 2)
+    def serves(self, design: Design) -> bool:
+        return design.is_zero_one and len(design.names) <= _MOST_SUBTABLES
 
-    def budget(self, job: Job) -> float:
-        """The paper's models are drawn directly at any size that is within reach here."""
-        if job.by_name or job.fiber.dof == 1 or job.fiber.family is None:
-            return super().budget(job)
-        cells, total = job.fiber.table.size, int(job.fiber.core.sum())
-        return budgets.exact_before_draws(cells, job.options.precision, total)
+    def suits(self, fiber: Fiber) -> bool:
+        """Where the sums leave little freedom, most paths are dead ends, and listing is quicker."""
+        return fiber.design.is_independence or fiber.dof > 2
 
-    def sum(self, job: Job, budget: float) -> Estimate:
-        fiber, term = job.fiber, job.reader.term
-        assert term is not None
-        observed, tolerance = job.reader.ties()
-        network = Network(
-            fiber.table.ravel(),
-            len(fiber.table),
-            term,
-            tolerance[0],
-            budget / sums.NETWORK_STEP,
-            budgets.NETWORK_BYTES,
-            job.control.stop,
-            *_fit_and_members(fiber),
-        )
-        log_tail, log_tied = run_network(network, job.options.pool, job.control)
-        tally = Tally(observed, tolerance)
-        sides = _log_less(0.0, log_tail), log_tied, _log_less(log_tail, log_tied)
-        tally.add_summed(np.array([sides]))
-        return from_sum(tally, np.empty(0))
+    def tail(self, job: Job, budget: Budget) -> Plan[Estimate] | None:
+        fiber, term, control = job.fiber, job.reader.term, job.control
+        if term is None or not self.suits(fiber):
+            return None
+        table, tolerance, arrays = fiber.table, job.reader.ties()[1][0], _fit_and_members(fiber)
 
+        def network() -> Network:
+            limits = budget.left / sums.NETWORK_STEP, budgets.NETWORK_BYTES
+            return Network(
+                table.ravel(), len(table), term, tolerance, *limits, control.stop, *arrays
+            )
 
-def is_independence(fiber: Fiber) -> bool:
-    return fiber.design.level.size == 1
+        def run() -> Estimate:
+            return from_chances(*run_network(network(), job.options.pool, control, budget))
 
-
-def network_cost(fiber: Fiber, term: Term) -> float:
-    """The nanoseconds that the sum is expected to take, from a count of its nodes.
-
-    It errs on the low side, since how far values will merge is known only as the sum goes. Beyond
-    the largest budget it is only a lower bound, and it is infinite if the nodes cannot be stored.
-    """
-    limits = budgets.EXACT_BY_NAME / sums.NETWORK_STEP, budgets.NETWORK_BYTES
-    table, stop = fiber.table, np.zeros(1, dtype=np.int64)
-    network = Network(table.ravel(), len(table), term, 0, *limits, stop, *_fit_and_members(fiber))
-    return network.estimate() * sums.NETWORK_STEP
+        # The count of nodes errs on the low side: how far values merge is known only as it goes.
+        return Plan(network().estimate() * sums.NETWORK_STEP, run)
 
 
 def _fit_and_members(fiber: Fiber) -> tuple[Floats | None, Words | None]:
-    if is_independence(fiber):
+    if fiber.design.is_independence:
         return None, None
     design = fiber.design
     subtables = map(design.subtables_at, range(design.n_levels))
@@ -107,18 +79,10 @@ def _fit_and_members(fiber: Fiber) -> tuple[Floats | None, Words | None]:
     return fiber.expected.ravel(), design.expand(bits[design.level]).ravel()
 
 
-def _log_less(whole: float, part: float) -> float:
-    share = exp(part - whole)
-    return whole + log1p(-share) if share < 1 else -inf
-
-
 def run_network(
-    network: Network, pool: Pool, control: Control, charge: Callable[[float], object] | None = None
+    network: Network, pool: Pool, control: Control, budget: Budget
 ) -> tuple[float, float]:
-    """The log probabilities of the tail and of its ties. Raises OutOfReachError.
-
-    Either way, `charge` is first told the nanoseconds of work that were spent.
-    """
+    """The log probabilities of the tail and of its ties. Raises OutOfReachError."""
     with ExitStack() as turn, closing(network):
         watcher = _Watcher(network, control, turn)
         while True:
@@ -129,8 +93,7 @@ def run_network(
             if network.finish():
                 break
     control.check()
-    if charge:
-        charge(network.steps * sums.NETWORK_STEP)
+    budget.charge(network.steps * sums.NETWORK_STEP)
     if network.status != "fine":
         raise OutOfReachError(_REASONS[network.status])
     return network.logs[:2]

@@ -42,7 +42,7 @@ _failed_budgets: WeakKeyDictionary[CoreFit, dict[int, float]] = WeakKeyDictionar
 
 
 def tree_or_list(fiber: Fiber, budget: float, control: Control) -> Tree | TableList:
-    """For `walk_fiber`. Raises OutOfReachError if the fiber is plainly too large for the budget."""
+    """For `plan_walk`. Raises OutOfReachError if the fiber is plainly too large for the budget."""
     return searched(fiber, budget, control) or Tree.of(fiber, budget)
 
 

@@ -5,17 +5,17 @@ one and the next. It hands the network other shapes, and the tables that those k
 """
 
 from dataclasses import dataclass
-from math import isnan
+from functools import partial
+from math import isnan, log
 
 import numpy as np
 
 from fiberwalk._core.costs import budgets, running, small, sums
 from fiberwalk._core.job import Job
+from fiberwalk._core.plan import Budget, Plan
 from fiberwalk._core.run.control import Control
-from fiberwalk._core.tally.estimate import Estimate, from_sum
-from fiberwalk._core.tally.tally import Tally
-from fiberwalk._engines.exact.base import ExactEngine
-from fiberwalk._engines.exact.network import is_independence
+from fiberwalk._core.tally.estimate import NO_TALLY, NO_VALUES, Estimate
+from fiberwalk._engines.base import ExactEngine
 from fiberwalk._limits import OutOfReachError
 from fiberwalk._native.core.scorers import Term
 from fiberwalk._native.exact.small import sum_by_network, sum_small, tail_of_one
@@ -43,22 +43,19 @@ def small_mid_pvalue(counts: Ints, term: Term, pvalue: float) -> float:
 
 
 class SmallSum(ExactEngine):
-    def suits(self, job: Job) -> bool:
-        fiber = job.fiber
-        plain = is_independence(fiber) and job.reader.term is not None
-        return plain and is_small(fiber.table.shape) and super().suits(job)
+    def tail(self, job: Job, budget: Budget) -> Plan[Estimate] | None:
+        counts, term = job.fiber.table, job.reader.term
+        if term is None or not (job.fiber.design.is_independence and is_small(counts.shape)):
+            return None
 
-    def sum(self, job: Job, budget: float) -> Estimate:
-        counts, term = np.ascontiguousarray(job.fiber.table), job.reader.term
-        assert term is not None
-        pvalue = small_pvalue(counts, term)
-        if isnan(pvalue):
-            raise OutOfReachError("its counts are too large")
-        tied = 2 * (pvalue - small_mid_pvalue(counts, term, pvalue))
-        tally = Tally(*job.reader.ties())
-        with np.errstate(divide="ignore"):
-            tally.add_summed(np.log([[1 - pvalue, tied, pvalue - tied]]))
-        return from_sum(tally, np.empty(0))
+        def run() -> Estimate:
+            pvalue = small_pvalue(counts, term)
+            if isnan(pvalue):
+                raise OutOfReachError("its counts are too large")
+            mid_pvalue = partial(small_mid_pvalue, counts, term, pvalue)
+            return Estimate(pvalue, mid_pvalue, NO_VALUES, NO_TALLY, log_pvalue=log(pvalue))
+
+        return Plan(small.table(counts.shape), run)
 
 
 @dataclass(frozen=True)

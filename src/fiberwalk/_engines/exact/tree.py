@@ -8,10 +8,12 @@ multiple. Some sums of cells are followed too, since they show a dead end long b
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from fiberwalk._core.costs import sums as costs
+from fiberwalk._core.plan import Budget, Plan
 from fiberwalk._core.run.control import Control
 from fiberwalk._core.run.streams import fixed_stream
 from fiberwalk._limits import OutOfReachError
@@ -103,7 +105,7 @@ class TableList:
         return self
 
 
-def walk_fiber(
+def plan_walk(
     fiber: Fiber,
     tree: Tree | TableList,
     scorer: Scorer,
@@ -111,12 +113,14 @@ def walk_fiber(
     *,
     batch: int,
     leaf_cost: float,
-    budget: float,
-) -> Iterator[tuple[Floats, Floats]]:
+    budget: Budget,
+) -> Plan[Iterator[tuple[Floats, Floats]]]:
     """The scores and log Poisson probabilities of the tree's tables, a batch at a time.
 
-    Raises OutOfReachError, nearly always before the first batch, if the cost is over the budget.
+    The cost is Knuth's estimate from random paths, and the caller pays it. That estimate has a
+    heavy tail, so the walk stops once it has taken five times the budget.
     """
+<<<<<<< HEAD
     terms = CellTerms(Term.SURPRISE, fiber.expected.ravel())
     if isinstance(tree, TableList):
         if len(tree.tables) * leaf_cost > 5 * budget:
@@ -138,6 +142,29 @@ def walk_fiber(
             raise OutOfReachError(TOO_MANY_TABLES)
         if count:
             yield scores[:count], log_weights[:count]
+=======
+    surprises, most = CellTerms(Term.SURPRISE, fiber.expected.ravel()), 5 * budget.left
+    if isinstance(tree, TableList):
+        walk_list = partial(_walk_list, tree.tables, CellSum(surprises), scorer, control, batch)
+        return Plan(len(tree.tables) * leaf_cost, walk_list)
+    walker = Enumerator(tree, surprises, scorer)
+    probes = int(np.clip(budget.left / 1e6, 200, 5000)) if fiber.dof > 1 else 1
+    inner, leaves = walker.estimate(probes, fixed_stream())
+
+    def walk() -> Iterator[tuple[Floats, Floats]]:
+        scores, log_weights = np.empty((2, batch))
+        spent = 0.0
+        while not walker.done:
+            count = control.call(batch * leaf_cost, walker.run, scores, log_weights, control.stop)
+            spent += count * leaf_cost
+            if spent + walker.nodes * costs.NODE > most:
+                budget.charge(most)
+                raise OutOfReachError(TOO_MANY_TABLES)
+            if count:
+                yield scores[:count], log_weights[:count]
+
+    return Plan(inner * costs.INNER_NODE + leaves * leaf_cost, walk)
+>>>>>>> 2e8056d (Put every question on one planner, with one budget)
 
 
 def _walk_list(

@@ -1,8 +1,9 @@
-"""The engines that sample. Each says how to make its sampler, and all then run in one way."""
+"""The engines that sample. Each says how to make its sampler, which then serves both questions."""
 
 from fiberwalk._core.costs import budgets, chains
 from fiberwalk._core.costs import items as item_costs
-from fiberwalk._core.job import ChainReport, Engine, Job, Outcome
+from fiberwalk._core.job import Job
+from fiberwalk._engines.base import Engine
 from fiberwalk._engines.exact.cores import has_one_core, has_one_table
 from fiberwalk._engines.sampled.chain import (
     ChainSampler,
@@ -11,36 +12,28 @@ from fiberwalk._engines.sampled.chain import (
     tuned,
 )
 from fiberwalk._engines.sampled.direct import DirectSampler, direct_sampler, fixed_core_sampler
-from fiberwalk._engines.sampled.items import item_sampler, sampler_without_basis
-from fiberwalk._engines.sampled.mixing import mixing_warnings
-from fiberwalk._engines.sampled.runs import Sampler, sampled_estimate, shortfall_warnings
+from fiberwalk._engines.sampled.items import item_sampler, sampler_without_basis, tilted_sampler
+from fiberwalk._engines.sampled.runs import Sampler
+from fiberwalk._engines.sampled.tilted import tilted_chain
 from fiberwalk._limits import OutOfReachError
 from fiberwalk._model.lattice import NoBasisError
 
 
 class SamplingEngine(Engine):
+    def suits(self, job: Job) -> bool:
+        """Whether to try this engine. It is asked both under "auto" and when it is named."""
+        return True
+
     def sampler(self, job: Job) -> Sampler | None:
         """None if the fiber turns out to hold one table. May raise OutOfReachError."""
         raise NotImplementedError
 
-    def run(self, job: Job) -> Outcome:
-        sampler = self.sampler(job)
-        return Outcome.certain(job) if sampler is None else sampled_outcome(sampler, job)
-
-
-def sampled_outcome(sampler: Sampler, job: Job) -> Outcome:
-    estimate = sampled_estimate(sampler, job)
-    warnings = shortfall_warnings(estimate, job.options)
-    if isinstance(sampler, DirectSampler):
-        return Outcome(sampler.method, estimate, warnings=warnings)
-    count = min(job.options.chains, estimate.n_samples)
-    report = ChainReport(sampler.proposal.description, count, sampler.burn_in, sampler.thin)
-    warnings += mixing_warnings(sampler, estimate.n_samples, job.options.chains, estimate)
-    return Outcome(sampler.method, estimate, report, warnings, sampler.spacing)
-
 
 class DirectDraws(SamplingEngine):
     method = "direct"
+
+    def suits(self, job: Job) -> bool:
+        return job.tilt is None
 
     def sampler(self, job: Job) -> DirectSampler:
         budget = budgets.DIRECT_BY_NAME
@@ -61,11 +54,15 @@ class ItemChain(SamplingEngine):
 
     def suits(self, job: Job) -> bool:
         fiber = job.fiber
+        if job.tilt is not None:
+            return not self.before_direct
         if fiber.is_always_drawn and not job.by_name:
             return False
         return fiber.fit.dof > 0 and fiber.core.size >= item_costs.FEWEST_CELLS
 
     def sampler(self, job: Job) -> ChainSampler:
+        if job.sum and job.tilt is not None:
+            return tilted_sampler(job, job.tilt * job.sum.scored.scores)
         return item_sampler(job, self.before_direct)
 
 
@@ -75,6 +72,8 @@ class CollapsedChain(SamplingEngine):
     method = "collapsed"
 
     def sampler(self, job: Job) -> Sampler | None:
+        if job.tilt is not None:
+            return tilted_chain(job, self.method)
         if has_one_core(job.fiber, job.control):
             return None if _is_only_table(job) else fixed_core_sampler(job.fiber, self.method)
         try:
@@ -92,6 +91,8 @@ class MetropolisChain(SamplingEngine):
     method = "metropolis"
 
     def sampler(self, job: Job) -> ChainSampler | None:
+        if job.tilt is not None:
+            return tilted_chain(job, self.method)
         if has_one_core(job.fiber, job.control) and _is_only_table(job):
             return None
         return tuned(metropolis_sampler(job), job)

@@ -5,11 +5,11 @@ are the rungs of a ladder, which covers the interval and then leads to the null 
 Neighbouring rungs give the ratio of their total masses, and then every value is reweighted as a
 draw from the mixture of all rungs. Errors come from the jackknife over long batches of each run.
 
-If the null hypothesis is too many rungs away, the mass that was sampled well is still a lower bound
-on the whole, and that gives an upper bound on the p-value.
+If the null hypothesis is too many rungs away, the ladder stays near the estimate, and the p-value
+is a proved upper bound.
 """
 
-from dataclasses import astuple, dataclass, replace
+from dataclasses import astuple, replace
 from itertools import count as counter
 from math import exp, inf, isfinite, nan, sqrt
 
@@ -17,8 +17,15 @@ import numpy as np
 
 from fiberwalk._core.costs import budgets
 from fiberwalk._core.costs import effects as costs
-from fiberwalk._core.law.inference import Extremes, Question, Tilts, extremes, solve_tilts
-from fiberwalk._core.law.law import DOWN, UP, Draws, Law, Source
+from fiberwalk._core.law.inference import (
+    Extremes,
+    Inference,
+    Question,
+    Tilts,
+    extremes,
+    solve_tilts,
+)
+from fiberwalk._core.law.law import DOWN, UP, Law
 from fiberwalk._core.law.scores import Units
 from fiberwalk._core.law.tilts import Guide
 from fiberwalk._core.run.control import Control
@@ -26,6 +33,8 @@ from fiberwalk._core.run.options import Options
 from fiberwalk._core.run.streams import child_seeds
 from fiberwalk._core.tally.records import MOST_KEPT
 from fiberwalk._engines.exact.cover import unfinished_side
+from fiberwalk._engines.sampled.runs import sample_to_precision
+from fiberwalk._engines.sampled.sum_draws import Draws, SumDraws
 from fiberwalk._model.fit.windows import log_sum
 from fiberwalk._types import Floats
 from fiberwalk.messages import Message, Option, Setting
@@ -41,20 +50,6 @@ _GRAIN = 1 / 1024
 _FEWEST_TIES = 100
 
 
-@dataclass(frozen=True, eq=False)
-class Sampled:
-    law: Law
-    tilts: Tilts
-    errors: Tilts
-    extremes: Extremes
-    # The standard error of the p-value, and whether that p-value is only an upper bound.
-    stderr: float
-    is_bound: bool
-    n_samples: int
-    # A run with a chain, if any had one, and the first warnings of any.
-    run: Draws
-
-
 class _Sample:
     """How often each batch drew each value, and the sums that bridge neighbouring rungs."""
 
@@ -65,8 +60,6 @@ class _Sample:
         # For each rung: the log sums of exp(half the way to the next rung down or up × S).
         self._bridges = np.full((2, _BATCHES, len(rungs)), -np.inf)
         self.run = Draws(np.zeros(0))
-        # The least and the greatest value that some rung drew often.
-        self.common = inf, -inf
 
     def add(self, rung: int, draws: Draws) -> None:
         values = np.where(np.abs(draws.values) <= self.tolerance, 0.0, draws.values)
@@ -86,10 +79,7 @@ class _Sample:
         counts = np.bincount(batch * size + place[known:], minlength=_BATCHES * size)
         self.counts, before = counts.reshape(_BATCHES, size).astype(float), self.counts
         self.counts[:, place[:known]] += before
-        low, high = np.quantile(values, [0.05, 0.95], method="nearest")
-        self.common = min(self.common[0], low), max(self.common[1], high)
-        slower = draws if draws.chain.thin > self.run.chain.thin else self.run
-        self.run = replace(slower, values=values[:0], warnings=self.run.warnings or draws.warnings)
+        self.run = self.run.joined(draws, values[:0])
 
     def law(self, without: int = -1) -> Law:
         """From all batches, or from all but one."""
@@ -104,8 +94,10 @@ class _Sample:
 
 
 class SampledLaw:
+    unit = 1
+
     def __init__(
-        self, source: Source, units: Units, question: Question, options: Options, control: Control
+        self, source: SumDraws, units: Units, question: Question, options: Options, control: Control
     ) -> None:
         self._source, self._units, self._question = source, units, question
         self._options, self._control = options, control
@@ -116,38 +108,56 @@ class SampledLaw:
         if len(self._ends) == 1:
             self._centre = self._guide.step(self._centre, -0.7 * self._ends[0])
         self._seeds = (child_seeds(options.seeds, index) for index in counter())
-        self._cost = source.draw_cost(self._centre, self._seeded())
+        self._cost = source.cost(self._centre, self._seeded())
         deviation = sqrt(self._guide.moments(self._centre).variance)
         self._grain = _GRAIN * deviation if not units.whole or _GRAIN * deviation > 16 else 0.0
         # The side of the ladder on which the null hypothesis is out of its reach, or 0.
-        self._far = 0
+        self._far, self._log_bound = 0, 0.0
 
-    def run(self) -> Sampled:
+    def run(self) -> Inference:
+        if len(self._ends) == 2:
+            method = self._options.method
+            return Inference.certain(self._question, "exact" if method == "auto" else method)
         options, rungs, longer = self._options, self._ladder(), 1
         if self._question.by_probability and (self._far or self._grain):
             raise ValueError(_NOT_BY_PROBABILITY)
         with self._control.progress.bar(options.n_samples):
             for repairs in range(_MOST_REPAIRS + 1):
-                sample = _Sample(rungs, self._units.tolerance, self._grain)
+                self._sample = _Sample(rungs, self._units.tolerance, self._grain)
                 usual = max(budgets.default_samples(self._cost), costs.TABLES_AT_TILT * len(rungs))
                 total = options.n_samples or usual * longer
-                self._extend(sample, total)
-                missing = self._missing_rungs(sample)
+                self.extend(total, last=False)
+                missing = self._missing_rungs(self._sample)
                 # A run of the default length that has not mixed is made longer, within a budget.
-                is_short = bool(sample.run.warnings) and not options.n_samples and longer < 16
+                is_short = bool(self._sample.run.warnings) and not options.n_samples and longer < 16
                 is_short = is_short and 4 * total * self._cost < costs.LONGER_RUN
                 if not (missing or is_short) or repairs == _MOST_REPAIRS:
                     break
                 longer *= 1 if missing else 4
                 rungs = sorted({*rungs, *missing})
-            result = self._result(sample, is_sound=not missing)
-            while options.precision and not missing and result.stderr >= options.precision:
-                if result.is_bound or not isfinite(result.stderr):
-                    break
-                growth = min(max(1.05 * (result.stderr / options.precision) ** 2, 1.2), 16)
-                self._extend(sample, int((growth - 1) * result.n_samples))
-                result = self._result(sample, is_sound=True)
-        return result
+            if missing:
+                return replace(self._result(), warnings=(_UNSOUND,))
+            if options.precision:
+                sample_to_precision(self, total)
+        return self._result()
+
+    def extend(self, total: int, last: bool) -> None:
+        sample = self._sample
+        rungs, more = sample.rungs.tolist(), total - int(sample.sizes.sum())
+        for rung, tilt in enumerate(rungs if more > 0 else []):
+            count = max((more + rung) // len(rungs), 2 * _BATCHES)
+            rounds = -(-count // (MOST_KEPT // 2))
+            for part in range(rounds):
+                size = (count + part) // rounds
+                sample.add(rung, self._source.draw(tilt, size, self._seeded()))
+                self._control.progress.count(size)
+
+    def shortfall(self) -> float:
+        found = self._result()
+        stderr = found.relative_error * exp(found.extremes.log_pvalue)
+        if found.is_bound or not isfinite(stderr):
+            return 0.0
+        return (stderr / (self._options.precision or inf)) ** 2
 
     def _is_end(self, side: int) -> bool:
         """A proof takes time, so it is only sought where the law narrows."""
@@ -174,7 +184,7 @@ class SampledLaw:
         # By probability, the ladder goes on to the values that are as rare on the other side.
         way = distance * (2 if self._question.by_probability else 1)
         if way > reach + _NEAR + _SPACING * most:
-            self._far = side
+            self._far, self._log_bound = side, self._source.log_bound(-side)
             return sorted(rungs)
         tilt = side * max(side * rung for rung in rungs)
         beyond = way - distance - 0.5
@@ -189,21 +199,11 @@ class SampledLaw:
         """Whether S has reached the far end of its range under this tilt."""
         return self._guide.moments(tilt).variance < 0.05 * self._guide.moments(0.0).variance
 
-    def _extend(self, sample: _Sample, total: int) -> None:
-        rungs = sample.rungs.tolist()
-        for rung, tilt in enumerate(rungs):
-            count = max((total + rung) // len(rungs), 2 * _BATCHES)
-            rounds = -(-count // (MOST_KEPT // 2))
-            for part in range(rounds):
-                size = (count + part) // rounds
-                sample.add(rung, self._source.draw(tilt, size, self._seeded()))
-                self._control.progress.count(size)
-
     def _missing_rungs(self, sample: _Sample) -> list[float]:
         """Tilts that the answer uses and the sample does not serve."""
         law, rungs = sample.law(), sample.rungs.tolist()
-        side = unfinished_side(law, self._source)
-        if side is not None:
+        side = unfinished_side(law, self._source.passes)
+        if side:
             return [self._guide.step(rungs[0 if side == DOWN else -1], side * _SPACING)]
         missing = []
         for tilt in filter(isfinite, astuple(solve_tilts(law, self._question, self._centre))):
@@ -213,8 +213,9 @@ class SampledLaw:
                 missing.append(min(further, tilt, key=lambda t: abs(t - edge)))
         return missing
 
-    def _result(self, sample: _Sample, is_sound: bool) -> Sampled:
-        question, law = self._question, sample.law()
+    def _result(self) -> Inference:
+        question, sample = self._question, self._sample
+        law = sample.law()
         tilts = self._tilts(law, self._centre)
         found, doubt = self._extremes(sample, law)
         replicates = []
@@ -224,16 +225,25 @@ class SampledLaw:
             log_tail = self._extremes(sample, part)[0].log_tail
             replicates.append([*astuple(self._tilts(part, start)), log_tail])
         *errors, log_error = map(_jackknife, np.transpose(replicates))
-        stderr = sqrt((exp(found.log_pvalue) * log_error) ** 2 + doubt)
+        # The p-value is the tail away from the null hypothesis, unless the other is asked for.
         toward = {"less": DOWN, "greater": UP}.get(question.alternative)
         is_bound = bool(self._far) and toward != self._far
         if is_bound:
-            margin = 3 * log_error if isfinite(log_error) else inf
-            found = replace(found, log_tail=min(found.log_tail + margin, 0.0), log_tied=-inf)
-            stderr = min(exp(found.log_pvalue), 1.0)
-        run = sample.run if is_sound else replace(sample.run, warnings=(_UNSOUND,))
-        total = int(sample.sizes.sum())
-        return Sampled(law, tilts, Tilts(*errors), found, stderr, is_bound, total, run)
+            found = replace(found, log_tail=self._log_bound, log_tied=-inf)
+        elif self._far:  # The other tail is all but what that bound allows.
+            found, log_error = Extremes(0.0, -inf), exp(self._log_bound)
+        return Inference(
+            law,
+            tilts,
+            found,
+            sample.run.method,
+            errors=Tilts(*errors),
+            relative_error=sqrt(log_error**2 + doubt),
+            is_bound=is_bound,
+            n_samples=int(sample.sizes.sum()),
+            chain=sample.run.chain,
+            warnings=sample.run.warnings,
+        )
 
     def _tilts(self, law: Law, start: float) -> Tilts:
         """That a sample stops at the observed value does not make a figure infinite, or finite."""
@@ -247,14 +257,10 @@ class SampledLaw:
         return tilts
 
     def _extremes(self, sample: _Sample, law: Law) -> tuple[Extremes, float]:
-        """And the variance that doubt about the order of the chances adds to the p-value."""
+        """And the relative variance that doubt about the order of the chances adds."""
         question = self._question
         if question.by_probability:
             return self._by_probability(sample, law)
-        if self._far:
-            low, high = sample.common
-            kept = law.values >= min(low, 0) if self._far == DOWN else law.values <= max(high, 0)
-            law = Law(law.values[kept], law.logs[kept])
         return extremes(law, question), 0.0
 
     def _by_probability(self, sample: _Sample, law: Law) -> tuple[Extremes, float]:
@@ -272,7 +278,7 @@ class SampledLaw:
         logs = law.logs - law.log_mass()
         counted = share > 1e-6
         log_tail = float(log_sum(logs[counted] + np.log(share[counted])))
-        doubt = float(np.exp(2 * logs[counted]) @ (share * (1 - share))[counted])
+        doubt = float(np.exp(2 * (logs[counted] - log_tail)) @ (share * (1 - share))[counted])
         return Extremes(log_tail, float(logs[law.tied][0])), doubt
 
 

@@ -1,20 +1,21 @@
 """Runs a sampler for a number of tables, or until the standard error is small enough."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import TypeAlias
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
 from fiberwalk._core.costs import budgets, tails
-from fiberwalk._core.job import Job
+from fiberwalk._core.job import ChainReport, Job, Outcome
 from fiberwalk._core.run.options import Options
 from fiberwalk._core.tally.estimate import RESOLVED, Estimate, from_chains, from_independent
 from fiberwalk._core.tally.records import MOST_KEPT, FirstValues
 from fiberwalk._core.tally.tally import Tally
 from fiberwalk._engines.sampled.chain import ChainSampler
 from fiberwalk._engines.sampled.direct import DirectSampler
-from fiberwalk._engines.sampled.mixing import ENOUGH_ESS
+from fiberwalk._engines.sampled.mixing import ENOUGH_ESS, mixing_warnings
 from fiberwalk._engines.sampled.tasks import (
     ChainProgress,
     ChainTask,
@@ -23,42 +24,102 @@ from fiberwalk._engines.sampled.tasks import (
     run_length,
     table_cost,
 )
+from fiberwalk._limits import MAX_CHAINS
 from fiberwalk.messages import Message, Option, Setting
 
 Sampler: TypeAlias = DirectSampler | ChainSampler
 
 # The bins of each chain's trace.
-_BINS = 2048
+BINS = 2048
 # Each task returns a tally, and all of them together should hold no more values than this.
 _MOST_VALUES = 1_000_000
 # A run to a precision looks at its error after this many tables, and then at least this often.
 _FIRST_LOOK, _MOST_GROWTH = 10_000, 16
 
 
+class Sample(Protocol):
+    """Whatever `sample_to_precision` can carry on."""
+
+    # A sample that may be carried on must stop at a multiple of this many tables.
+    unit: int
+
+    def extend(self, total: int, last: bool) -> None:
+        """Draw until there are `total` tables. `last` says that no more will be asked for."""
+
+    def shortfall(self) -> float:
+        """How many times its tables the precision that was asked for needs. Below 1, it stops."""
+
+
+def sample_to_precision(sample: Sample, total: int) -> None:
+    """Starts with `total` tables."""
+    while True:
+        total += -total % sample.unit
+        sample.extend(total, last=False)
+        growth = sample.shortfall()
+        if not growth >= 1:
+            return
+        total = int(total * np.clip(1.02 * growth, 1.05, _MOST_GROWTH))
+
+
 class Run:
     """The tables that have been drawn so far, as tallies. It can be carried on."""
 
-    # A run that may be carried on must stop at a multiple of this many tables.
-    unit: int
+    unit = 1
+    # How many kept tables tell as much of the slowest cell as one independent table would.
+    spacing = 1.0
 
-    def __init__(self, sampler: Sampler, job: Job) -> None:
-        self.job, self.done = job, 0
-        self.table_cost = table_cost(sampler, job.reader)
+    def __init__(self, job: Job, table_cost: float) -> None:
+        self.job, self.table_cost, self.done = job, table_cost, 0
         self.pool = job.options.pool
         if not job.reader.thread_safe and self.pool.workers is None:
             self.pool = replace(self.pool, workers=1)
 
     def extend(self, total: int, last: bool) -> None:
-        """Draw until there are `total` tables. `last` says that no more will be asked for."""
         raise NotImplementedError
 
     def estimate(self) -> Estimate:
         raise NotImplementedError
 
+    def shortfall(self) -> float:
+        """A precision is for every one of the reader's values."""
+        found, options = self.estimate(), self.job.options
+        if not found.ess:
+            return 0.0
+        error = found.other_stderrs(self.spacing).max(initial=found.stderr)
+        wanted = options.precision or found.pvalue * min(options.relative_precision or 1, RESOLVED)
+        growth = max((error / wanted) ** 2, ENOUGH_ESS / (found.tail_ess * (1 + 1e-9)))
+        if _is_too_rare(found, options):
+            spent = self.done * self.table_cost
+            return min(growth, 1 + 1.1 * tails.BY_NAME / spent) if spent < tails.BY_NAME else 0.0
+        return growth
+
+    def outcome(self, samplers: Sequence[Sampler]) -> Outcome:
+        """Draws as many tables as the options ask for. `samplers` are those that the run uses."""
+        options, progress = self.job.options, self.job.control.progress
+        total = options.n_samples or budgets.default_samples(self.table_cost)
+        if options.precision is None and options.relative_precision is None:
+            with progress.bar(total):
+                self.extend(total, last=True)
+        else:
+            with progress.bar(None):
+                sample_to_precision(self, min(total, _FIRST_LOOK))
+        estimate = self.estimate()
+        warnings: tuple[str, ...] = ()
+        if _is_too_rare(estimate, options):
+            warnings = (_not_reached(estimate),)
+        chains = [sampler for sampler in samplers if isinstance(sampler, ChainSampler)]
+        if not chains:
+            return Outcome(samplers[0].method, estimate, warnings=warnings)
+        slowest, count = max(chains, key=lambda chain: chain.thin), min(options.chains, self.done)
+        report = ChainReport(slowest.proposal.description, count, slowest.burn_in, slowest.thin)
+        doubts = (mixing_warnings(chain, self.done, count, estimate) for chain in chains)
+        warnings += next(filter(None, doubts), ())
+        return Outcome(slowest.method, estimate, report, warnings, self.spacing)
+
 
 class _Draws(Run):
     def __init__(self, sampler: DirectSampler, job: Job) -> None:
-        super().__init__(sampler, job)
+        super().__init__(job, table_cost(sampler, job.reader))
         self.unit = run_length(self.table_cost, job.reader)
         self._source = DrawSource(sampler, job.reader, job.options.seeds, job.control, self.unit)
         self._tallies: list[Tally] = []
@@ -80,12 +141,12 @@ class _Draws(Run):
 
 class _Chains(Run):
     def __init__(self, sampler: ChainSampler, job: Job, chains: int) -> None:
-        super().__init__(sampler, job)
-        self._sampler, self.unit = sampler, chains
+        super().__init__(job, table_cost(sampler, job.reader))
+        self._sampler, self.unit, self.spacing = sampler, chains, sampler.spacing
         self._chains = [
             ChainProgress(
                 sampler.first_state(job.options.seeds, index),
-                Tally(*job.reader.ties(), FirstValues(MOST_KEPT // chains), _BINS),
+                Tally(*job.reader.ties(), FirstValues(MOST_KEPT // chains), BINS),
             )
             for index in range(chains)
         ]
@@ -113,11 +174,13 @@ class _Chains(Run):
         return from_chains([chain.tally for chain in self._chains], accepted, steps)
 
 
-def start_run(sampler: Sampler, job: Job, total: int) -> Run:
-    """A run that will have at least `total` tables. It has none yet."""
+def start_run(sampler: Sampler, job: Job, total: int | None = None) -> Run:
+    """A run with no tables yet. It will have at least `total`, if that is given."""
     if isinstance(sampler, DirectSampler):
         return _Draws(sampler, job)
-    return _Chains(sampler, job, min(job.options.chains, total))
+    return _Chains(
+        sampler, job, min(job.options.chains, total or job.options.n_samples or MAX_CHAINS)
+    )
 
 
 def draw_tables(sampler: Sampler, job: Job, total: int) -> Run:
@@ -128,47 +191,19 @@ def draw_tables(sampler: Sampler, job: Job, total: int) -> Run:
     return run
 
 
-def sampled_estimate(sampler: Sampler, job: Job) -> Estimate:
-    """A precision is for every one of the reader's values."""
-    options = job.options
-    total = options.n_samples or budgets.default_samples(table_cost(sampler, job.reader))
-    if options.precision is None and options.relative_precision is None:
-        return draw_tables(sampler, job, total).estimate()
-
-    run, total = start_run(sampler, job, total), min(total, _FIRST_LOOK)
-    spacing = sampler.spacing if isinstance(sampler, ChainSampler) else 1.0
-    with job.control.progress.bar(None):
-        while True:
-            total += -total % run.unit
-            run.extend(total, last=False)
-            result = run.estimate()
-            error = result.other_stderrs(spacing).max(initial=result.stderr)
-            precision = _wanted_stderr(result, options)
-            if not result.ess or (error < precision and result.tail_ess >= ENOUGH_ESS):
-                return result
-            growth = max((error / precision) ** 2, ENOUGH_ESS / result.tail_ess)
-            total = int(total * np.clip(1.02 * growth, 1.05, _MOST_GROWTH))
-            if _falls_short(result, options):
-                if run.done * run.table_cost > tails.BY_NAME:
-                    return result
-                total = min(total, int(1.1 * tails.BY_NAME / run.table_cost) + run.done)
+def sampled_outcome(sampler: Sampler, job: Job) -> Outcome:
+    return start_run(sampler, job).outcome([sampler])
 
 
-def _wanted_stderr(estimate: Estimate, options: Options) -> float:
-    return options.precision or estimate.pvalue * min(options.relative_precision or 1, RESOLVED)
-
-
-def _falls_short(estimate: Estimate, options: Options) -> bool:
-    """Of a relative precision, with a tail so rare that sampling might never reach it."""
+def _is_too_rare(estimate: Estimate, options: Options) -> bool:
+    """Whether a relative precision was asked for a tail that sampling might never resolve."""
     return options.relative_precision is not None and estimate.relative_error > RESOLVED
 
 
-def shortfall_warnings(estimate: Estimate, options: Options) -> tuple[str, ...]:
-    if not _falls_short(estimate, options):
-        return ()
+def _not_reached(estimate: Estimate) -> Message:
     problem = (
         f" was not reached: {estimate.reached:,} of {estimate.n_samples:,} sampled tables were as "
         "extreme."
     )
-    remedy = Message("Use ", Setting("method", "tail"), ".")
-    return (Message(Option("relative_precision"), problem, remedy=remedy),)
+    remedy = Message("For one table, use ", Setting("method", "tail"), ".")
+    return Message(Option("relative_precision"), problem, remedy=remedy)

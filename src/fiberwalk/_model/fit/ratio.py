@@ -6,7 +6,7 @@ import numpy as np
 
 from fiberwalk._model.design import Design
 from fiberwalk._model.fit.fiber import Fiber
-from fiberwalk._model.fit.information import rank
+from fiberwalk._model.fit.information import Constraints, Information, rank
 from fiberwalk._model.fit.mirrored import Mirror
 from fiberwalk._model.weights import Weights
 from fiberwalk._types import Floats, Ints
@@ -57,6 +57,26 @@ class Pair:
         """How many more sums the larger model fixes, on the cells that the null fit allows."""
         support = self.expected > 0
         return rank(self.larger, support) - rank(self.null, support)
+
+
+def further_sum(pair: Pair) -> tuple[Floats, Floats]:
+    """For a larger model with one degree of freedom more: the weight of each core cell in a sum
+    that it adds, and how the sum over each of its levels changes when that rises by 1."""
+    larger, support = pair.larger, pair.expected > 0
+    constraints, level = Constraints.of(pair.null, support), larger.level[support]
+    # A generic function of the levels, less its projection on the smaller model's sums, is a real
+    # move that changes just those sums of the larger model that the smaller one does not fix.
+    move, information = (
+        np.random.default_rng(0).normal(size=larger.n_levels)[level],
+        Information(constraints),
+    )
+    for _ in range(2):
+        move -= information.solve(constraints.matrix @ move) @ constraints.matrix
+    by_level = np.bincount(level, move, larger.n_levels)
+    changes = larger.weights @ by_level
+    sizes = np.abs(changes)
+    finest = int(np.where(sizes > 1e-7 * sizes.max(), sizes, np.inf).argmin())
+    return larger.weights.row(finest)[larger.level].astype(float), by_level / changes[finest]
 
 
 @dataclass(frozen=True, eq=False)

@@ -55,14 +55,18 @@ def stirling_spread(sums: Ints | Floats) -> float:
     return float(0.5 * np.log1p(2 * np.pi * sums).sum())
 
 
+def first_depth(guess: float, windows: int) -> float:
+    """The depth of the first attempt of `deep_enough`."""
+    return guess + MARGIN + float(np.log(2 * windows)) + 2
+
+
 def deep_enough(attempt: Callable[[float], tuple[T, float]], guess: float, windows: int) -> T:
     """Repeat an attempt until its windows are shown to be wide enough.
 
     An attempt at some depth gives a result, and the log Poisson probability of the event that must
     be accurate. `guess` is minus that, roughly.
     """
-    margin = MARGIN + np.log(2 * windows)
-    depth = guess + margin + 2
+    margin, depth = MARGIN + np.log(2 * windows), first_depth(guess, windows)
     while True:
         result, log_probability = attempt(depth)
         if margin - log_probability <= depth:

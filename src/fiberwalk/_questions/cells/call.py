@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fiberwalk._arguments import one_of
-from fiberwalk._core.job import Job
+from fiberwalk._core.job import Job, Outcome
 from fiberwalk._core.run.control import Control
 from fiberwalk._core.statistics.residuals import CellResiduals
 from fiberwalk._data.table import as_table
-from fiberwalk._engines.planner import solve
+from fiberwalk._engines.planner import tail_chance
 from fiberwalk._model.base import Model, noted
 from fiberwalk._model.fit.fiber import Fiber
 from fiberwalk._questions.cells.pvalues import KINDS, cell_pvalues
@@ -109,7 +109,8 @@ def cell_tests(
     checked = noted(checked, model)
     fiber = Fiber.of(checked.counts, design)
     reader = CellResiduals(fiber)
-    outcome = solve(Job(fiber, reader, options, Control(options.progress)))
+    job = Job(fiber, reader, options, Control(options.progress))
+    outcome = tail_chance([job]) if fiber.dof else Outcome.certain(job)
     for message in outcome.warnings:
         warnings.warn(message, MixingWarning, stacklevel=2)
 

@@ -2,38 +2,31 @@
 
 import warnings
 from collections.abc import Callable
-from functools import cache, partial
-from math import isnan, log
+from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fiberwalk._arguments import one_of
-from fiberwalk._core.job import Job, Outcome
 from fiberwalk._core.run.control import Control
 from fiberwalk._core.run.options import Options
 from fiberwalk._core.statistics.base import Statistic
 from fiberwalk._core.statistics.cell_sums import CELL_STATISTICS, OTHER_NAMES, CellStatistic
-from fiberwalk._core.statistics.ratio import LikelihoodRatio
 from fiberwalk._core.statistics.whole_tables import UserStatistic
-from fiberwalk._core.tally.estimate import from_one_table
 from fiberwalk._data.strata import Strata
-from fiberwalk._data.table import Table, as_table
-from fiberwalk._engines import planner as engines
-from fiberwalk._engines.exact.small import SmallSum, is_small, small_mid_pvalue, small_pvalue
-from fiberwalk._engines.planner import solve
 from fiberwalk._engines.sampled.moves.nearby import nearby_tables
-from fiberwalk._model.base import Model, noted
+from fiberwalk._model.base import Model, check_model
 from fiberwalk._model.design import Design
 from fiberwalk._model.fit.fiber import Fiber
-from fiberwalk._model.fit.ratio import Pair, contains
-from fiberwalk._model.models import Independence
-from fiberwalk._native.exact.small import fit_of_one
-from fiberwalk._questions.conditional.null import LateNull
+from fiberwalk._model.fit.ratio import contains
 from fiberwalk._questions.conditional.result import MixingWarning, Result
-from fiberwalk._questions.options import INDEPENDENCE, TAIL_BY_DEFAULT, checked_options, laid_on
+from fiberwalk._questions.conditional.test import Test
+from fiberwalk._questions.options import INDEPENDENCE, TAIL_BY_DEFAULT, checked_options
 from fiberwalk._questions.report import like_input
-from fiberwalk._types import Floats, Ints
+from fiberwalk._questions.tables import checked_tables, designs_of, stack_of
+from fiberwalk._questions.trivial import with_trivial_notice
+from fiberwalk._types import Ints
 from fiberwalk.messages import Message, Option
 
 if TYPE_CHECKING:
@@ -138,7 +131,7 @@ def conditional_test(
       chi-square  p = 0.1088
       method      exact
     """
-    check_statistic(statistic, against)
+    question = TestOfFit(model, against, statistic, structural_zeros)
     options = checked_options(
         TAIL_BY_DEFAULT,
         method=method,
@@ -153,180 +146,70 @@ def conditional_test(
         rng=rng,
         progress=progress,
     )
-    result = run_on_table(
-        table,
-        model,
-        options,
-        Control(options.progress),
-        against=against,
-        statistic=statistic,
-        structural_zeros=structural_zeros,
-    )
+    result = question(table, options, Control(options.progress), quiet=False)
     for message in result.warnings:
         warnings.warn(message, MixingWarning, stacklevel=2)
     return result
 
 
-def check_statistic(statistic: Any, against: Any) -> None:
-    if statistic is not None and not callable(statistic):
-        one_of("statistic", statistic, (*CELL_STATISTICS, *OTHER_NAMES))
-    if against is not None and statistic not in (None, "deviance"):
-        raise ValueError(
-            Message(
-                "With ",
-                Option("against"),
-                " the statistic is the likelihood ratio, so ",
-                Option("statistic"),
-                f" cannot be {statistic!r}.",
-                remedy="Leave one of the two out.",
+@dataclass
+class TestOfFit:
+    """What `conditional_test` asks of a table. A batch asks it of many."""
+
+    model: Model
+    against: Model | None
+    statistic: Any
+    structural_zeros: Any
+
+    def __post_init__(self) -> None:
+        statistic, against = self.statistic, self.against
+        check_model(self.model, "model")
+        if against is not None:
+            check_model(against, "against")
+        if statistic is not None and not callable(statistic):
+            one_of("statistic", statistic, (*CELL_STATISTICS, *OTHER_NAMES))
+        if against is not None and statistic not in (None, "deviance"):
+            raise ValueError(
+                Message(
+                    "With ",
+                    Option("against"),
+                    " the statistic is the likelihood ratio, so ",
+                    Option("statistic"),
+                    f" cannot be {statistic!r}.",
+                    remedy="Leave one of the two out.",
+                )
             )
+
+    def __call__(
+        self, given: Any, options: Options, control: Control, quiet: bool = True
+    ) -> Result:
+        """It issues no warnings, and notices only unless `quiet`."""
+        model, against = self.model, self.against
+        table, design, larger = checked_tables(
+            given, self.structural_zeros, model, against, "against", quiet
         )
-
-
-def run_on_table(
-    given: Any,
-    model: Model,
-    options: Options,
-    control: Control,
-    *,
-    against: Model | None,
-    statistic: Any,
-    structural_zeros: Any,
-    quiet: bool = False,
-) -> Result:
-    """`conditional_test`, with the options checked. It issues only notices, and none if `quiet`."""
-    if isinstance(given, Strata):
-        from fiberwalk._questions.conditional.strata import run_on_strata
-
-        return run_on_strata(given, model, options, control, against, statistic, structural_zeros)
-    table = as_table(given, structural_zeros, quiet=quiet)
-    design = laid_on(table, model)
-    plain = against is None and is_plain_exact(model, statistic, options)
-    if plain and (short := _by_short_way(table, given, model, design, statistic or "pearson")):
-        return short
-    larger = None if against is None else containing(laid_on(table, against, "against"), design)
-    table = noted(table, model, against, quiet=quiet)
-    fiber = Fiber.of(table.counts, design)
-    measure: Statistic
-    if larger is not None:
-        measure, job = ratio_job(table.counts, design, larger, fiber, options, control)
-        dof, outcome = measure.dof, solve(job) if measure.dof else Outcome.certain(job)
-    else:
-        if callable(statistic):
-            measure = UserStatistic(fiber, statistic, nearby_tables)
+        designs, largers = designs_of(table, design), None
+        if larger is not None:
+            largers = designs_of(table, larger)
+            for pair in dict.fromkeys(zip(largers, designs, strict=True)):
+                _check_contains(*pair)
+        make: Callable[[Fiber], Statistic]
+        if callable(self.statistic):
+            make = partial(UserStatistic, function=self.statistic, nearby_tables=nearby_tables)
         else:
-            measure = CellStatistic(fiber, statistic or "pearson")
-        dof, outcome = fiber.dof, solve(Job(fiber, measure, options, control))
-    fields = result_fields(measure, outcome)
-    if not len(outcome.estimate.values):
-        fields["null_distribution"] = LateNull(table.counts, design, measure.name)
-    return Result(
-        **fields,
-        dof=dof,
-        asymptotic_pvalue=chi_square_tail(measure.chi_square(), dof),
-        expected_freq=like_input(fiber.arrangement.undo(fiber.expected), given),
-        table=table,
-        model=model,
-        against=against,
-    )
+            make = partial(CellStatistic, name=self.statistic or "pearson")
+        fields, fits = Test(stack_of(table), designs, largers, make).run(options, control)
+        expected = np.array(fits) if isinstance(table, Strata) else like_input(fits[0], given)
+        result = Result(**fields, expected_freq=expected, table=table, model=model, against=against)
+        return with_trivial_notice(result, quiet)
 
 
-def is_plain_exact(model: Model, statistic: Any, options: Options) -> bool:
-    """Whether these ask for an exact test of independence by a built-in statistic."""
-    return type(model) is Independence and options.may_sum and not callable(statistic)
-
-
-def _by_short_way(
-    table: Table, given: Any, model: Model, design: Design, statistic: str
-) -> Result | None:
-    """What `SmallSum` would give, without a fiber, a job or a tally, which cost more than it.
-
-    None if it would not be the engine to serve the table.
-    """
-    counts, name = table.counts, OTHER_NAMES.get(statistic, statistic)
-    first = isinstance(engines.ENGINES[0], SmallSum)
-    if not (first and is_small(counts.shape) and table.structural_zeros is None):
-        return None
-    term, expected = CELL_STATISTICS[name].term, np.empty(counts.shape)
-    value, chi_square, dof = fit_of_one(counts, term, expected)
-    if not dof or isnan(pvalue := small_pvalue(counts, term)):
-        return None
-    own: dict[str, Any] = {
-        "statistic": value,
-        "statistic_name": name,
-        "pvalue": pvalue,
-        "_log_pvalue": log(pvalue),
-        "mid_pvalue": partial(small_mid_pvalue, counts, term, pvalue),
-        "null_distribution": LateNull(counts, design, name),
-    }
-    return Result(
-        **(_fields_of_any_sum() | own),
-        dof=dof,
-        # Importing SciPy for this would take longer than a thousand such tests.
-        asymptotic_pvalue=partial(chi_square_tail, chi_square, dof),
-        expected_freq=like_input(expected, given),
-        table=table,
-        model=model,
-        against=None,
-    )
-
-
-@cache
-def _fields_of_any_sum() -> dict[str, Any]:
-    """Those that say that there was no sample. The rest are there to be replaced."""
-    blank = Statistic()
-    blank.name = ""
-    return result_fields(blank, Outcome("exact", from_one_table(*blank.ties())))
-
-
-def containing(larger: Design, design: Design) -> Design:
+def _check_contains(larger: Design, design: Design) -> None:
     if contains(larger, design):
-        return larger
+        return
     against, model = Option("against"), Option("model")
     problem = Message(against, " must contain ", model, ", but some sum that ", model)
     remedy = Message("Give the larger model as ", against, ", with every subtable of ", model)
     raise ValueError(
         Message(problem, " fixes is free under it.", remedy=[remedy, " or a split of it."])
     )
-
-
-def ratio_job(
-    counts: Ints, design: Design, larger: Design, fiber: Fiber, options: Options, control: Control
-) -> tuple[LikelihoodRatio, Job]:
-    if options.method != "metropolis" and fiber.core.shape != fiber.table.shape:
-        # The ratio depends only on the larger model's core, so that can stand for the table.
-        design, larger = design.essential().aligned(larger.essential())
-        fiber, larger = Fiber.of(design.collapse(counts), design.on_core()), larger.on_core()
-    ratio = LikelihoodRatio(fiber, Pair.of(fiber, larger), control)
-    return ratio, Job(fiber, ratio, options, control)
-
-
-def result_fields(measure: Statistic, outcome: Outcome) -> dict[str, Any]:
-    """The fields of a `Result` that come from the statistic and the engine."""
-    estimate = outcome.estimate
-    values: Floats = estimate.values
-    values += measure.offset
-    values.flags.writeable = False
-    copied = "pvalue", "mid_pvalue", "stderr", "n_samples", "ess", "rhat", "acceptance_rate"
-    return {
-        **{name: getattr(estimate, name) for name in copied},
-        **vars(outcome.chain),
-        "statistic": float(measure.observed + measure.offset),
-        "statistic_name": measure.name,
-        "method": outcome.method,
-        "null_distribution": values,
-        "warnings": outcome.warnings,
-        "advice": outcome.tail.advice,
-        "tail_curve": outcome.tail.curve,
-        "_repeats": outcome.tail.repeats,
-        "_unresolved": outcome.tail.unresolved,
-        "_log_pvalue": estimate.log_pvalue,
-        "_reached": estimate.reached,
-        "_tail_ess": estimate.tail_ess,
-    }
-
-
-def chi_square_tail(value: float, dof: int) -> float:
-    from scipy.special import chdtrc
-
-    return float(chdtrc(dof, max(value, 0.0))) if dof or isnan(value) else 1.0

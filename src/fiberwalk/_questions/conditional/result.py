@@ -1,7 +1,7 @@
 """The results of tests."""
 
 from dataclasses import dataclass, field
-from math import exp, floor, isnan, log, log10, nan
+from math import exp, isnan, log, log10, nan
 from typing import Any
 
 import numpy as np
@@ -14,13 +14,12 @@ from fiberwalk._lazy import Lazy
 from fiberwalk._limits import SMALLEST_PVALUE
 from fiberwalk._model.base import Model
 from fiberwalk._questions import report as plain
-from fiberwalk._questions.conditional.tail_text import estimate_text
 from fiberwalk._types import Floats
 
 _SCALARS = (
-    "statistic_name statistic dof pvalue log10_pvalue pvalue_bound stderr mid_pvalue "
-    "asymptotic_pvalue method moves n_samples ess rhat acceptance_rate chains burn_in thin "
-    "warnings advice"
+    "statistic_name statistic dof pvalue log10_pvalue pvalue_bound proved_bound stderr "
+    "mid_pvalue asymptotic_pvalue method moves n_samples ess rhat acceptance_rate chains "
+    "burn_in thin warnings advice"
 )
 
 
@@ -43,9 +42,12 @@ class Result:
         It stays right where `pvalue` stops at 1e-300. It is NaN if the p-value was shown
         to be below that, but summing so far into the tail was out of reach.
     pvalue_bound : float or None
-        Set when the p-value is too small to resolve, and then the figure to report: the 95% upper
-        bound if no sampled table was as extreme (with default options, if too few were), or 1e-300
-        for a p-value that is known to be below that.
+        Set when the p-value is too small to resolve, and then the figure to report: a proved
+        bound; the 95% upper bound if no sampled table was as extreme (with default options, if too
+        few were); or 1e-300 for a p-value that is known to be below that.
+    proved_bound : bool
+        True if a number would have been too costly, so that `pvalue`, `pvalue_bound`, `stderr` and
+        `log10_pvalue` all give a proved upper bound on the p-value. `method` is then "bound".
     stderr : float
         The Monte Carlo error of `pvalue`, allowing for autocorrelation. It is 0 if the p-value is
         exact, and NaN if the chains never moved. `stderr / pvalue` stays the relative error
@@ -117,6 +119,8 @@ class Result:
     # The tail estimator's repeats, and whether too few tables were as extreme to report a number.
     _repeats: float = field(default=0, repr=False)
     _unresolved: bool = field(default=False, repr=False)
+    # Why a p-value of 1 is no evidence. It is among the table's notices too.
+    _notice: str | None = field(default=None, repr=False)
 
     @property
     def log10_pvalue(self) -> float:
@@ -125,7 +129,13 @@ class Result:
         return log10(self.pvalue)
 
     @property
+    def proved_bound(self) -> bool:
+        return self.method == "bound"
+
+    @property
     def pvalue_bound(self) -> float | None:
+        if self.proved_bound:
+            return self.pvalue
         if not self.n_samples or self._repeats:
             return SMALLEST_PVALUE if self.pvalue <= SMALLEST_PVALUE else None
         resolved = self._reached and not self._unresolved
@@ -166,7 +176,7 @@ class Result:
 
         tail = (1 - proportion("confidence_level", confidence_level)) / 2
         if not self.n_samples:
-            return (0.0 if self.pvalue <= SMALLEST_PVALUE else self.pvalue), self.pvalue
+            return (0.0 if self.pvalue_bound else self.pvalue), self.pvalue
         if self._repeats:
             reach = float(stdtrit(self._repeats - 1, 1 - tail)) * self.stderr / self.pvalue
             ends = (exp(min(self.log10_pvalue * log(10) + side * reach, 0)) for side in (-1, 1))
@@ -271,30 +281,25 @@ class Result:
                     f"{self.acceptance_rate:.0%} of steps moved",
                 ),
             ]
+        elif self.proved_bound:
+            lines.append(("method", "bound: Chernoff's inequality, with no sampling"))
         else:
             drawn = f": {self.n_samples:,} independent tables" if self.n_samples else ""
             lines.append(("method", self.method + drawn))
+        lines += [("notice", self._notice)] if self._notice else []
         lines += [("advice", self.advice)] if self.advice else []
         return lines + [("warning", text) for text in self.warnings]
 
     def _pvalue_text(self) -> str:
         bound = self.pvalue_bound
-        if not self.n_samples:
-            if bound is None:
-                return f"p = {self.pvalue:.6g} (exact)"
-            known = not isnan(self.log10_pvalue)
-            return f"p < {bound:g}" + known * f" (exact log10 p = {self.log10_pvalue:,.3f})"
-        if self._repeats:
-            return estimate_text(self.pvalue, self.log10_pvalue, self.stderr / self.pvalue)
-        if isnan(self.stderr):
-            return "unknown (no effective samples)"
-        if bound is not None:
+        if self.n_samples and not self._repeats and bound is not None:
             few = {0: "no sampled table was", 1: "only 1 sampled table was"}.get(
                 self._reached, f"only {self._reached:,} sampled tables were"
             )
-            return f"p < {plain.rounded_up(bound)} (95% bound; {few} as extreme)"
-        digits = 1 - floor(log10(self.stderr))
-        return f"p = {self.pvalue:.{digits}f} (Monte Carlo standard error {self.stderr:.{digits}f})"
+            kind = f"95% bound; {few} as extreme"
+            return plain.pvalue_text(bound, log10(bound), self.stderr, bound=kind)
+        proved = plain.PROVED if self.proved_bound else None
+        return plain.pvalue_text(self.pvalue, self.log10_pvalue, self.stderr, bound=proved)
 
     def __repr__(self) -> str:
         return plain.text_report(self._lines(), self._title())

@@ -2,38 +2,46 @@
 
 import warnings
 from contextlib import suppress
-from math import exp, inf, nan
+from dataclasses import replace
+from math import exp, isnan, log
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fiberwalk._arguments import one_of, proportion
-from fiberwalk._core.law.inference import (
-    ALTERNATIVES,
-    TWO_SIDED,
-    Extremes,
-    Question,
-    Tilts,
-    extremes,
+from fiberwalk._core.job import Job
+from fiberwalk._core.law.inference import ALTERNATIVES, TWO_SIDED, Extremes, Inference, Question
+from fiberwalk._core.law.scores import IndistinctScoresError, in_units
+from fiberwalk._core.law.sums import (
+    FixedEffectError,
+    OddsRatios,
+    SumOfScores,
+    layouts_of,
+    odds_ratios,
+    sums_of,
 )
-from fiberwalk._core.law.law import Law, Source
-from fiberwalk._core.law.scores import IndistinctScoresError, Units, in_units
 from fiberwalk._core.run.control import Control
 from fiberwalk._core.run.options import Options
+from fiberwalk._core.statistics.cell_sums import CellStatistic
 from fiberwalk._data.strata import Strata
 from fiberwalk._data.table import Table
-from fiberwalk._engines.exact.cover import summed_law
-from fiberwalk._engines.sampled.ladder import SampledLaw
-from fiberwalk._engines.sources import CELLS, FixedEffectError, Sources, layouts_of
-from fiberwalk._limits import LOG_SMALLEST_PVALUE, SMALLEST_PVALUE, OutOfReachError
+from fiberwalk._engines.planner import law_of_sum, tail_chance
+from fiberwalk._limits import LOG_SMALLEST_PVALUE, SMALLEST_PVALUE
 from fiberwalk._model.base import Model
 from fiberwalk._questions.conditional.result import MixingWarning
 from fiberwalk._questions.effect.result import EffectResult
 from fiberwalk._questions.effect.terms import Addition, addition, line_scores, live_scores
 from fiberwalk._questions.options import INDEPENDENCE, PLAIN_METHODS, checked_options
 from fiberwalk._questions.report import like_input
-from fiberwalk._questions.tables import checked_tables, designs_of, stack_of, with_order_notices
-from fiberwalk.messages import Message, Option, Setting
+from fiberwalk._questions.tables import (
+    checked_tables,
+    designs_of,
+    noticed,
+    stack_of,
+    with_order_notices,
+)
+from fiberwalk._questions.trivial import single_line
+from fiberwalk.messages import Message, Option
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -83,9 +91,8 @@ def effect_test(
         Cells that cannot occur.
     method : {"auto", "exact", "direct", "collapsed", "metropolis"}
         A sum with no sampling; independent draws from each stratum's summed law; a heat bath; or
-        the paper's chain. "auto" sums where that takes seconds and not minutes, and samples
-        elsewhere or if `n_samples` is given. If its sum has no proved bound, the result's method is
-        "numerical".
+        the paper's chain. "auto" sums where that costs about as much as sampling would, and samples
+        elsewhere or if `n_samples` is given.
     n_samples : int, optional
         Tables in all. They are shared among several values of the effect, with at least 64 each.
     precision : float, optional
@@ -140,7 +147,7 @@ def effect_test(
         progress=progress,
     )
     larger = effect if isinstance(effect, Model) else None
-    checked, design = checked_tables(table, structural_zeros, model, larger)
+    checked, design, _ = checked_tables(table, structural_zeros, model, larger, "effect")
     zeros = checked.structural_zeros
     always = None if zeros is None else np.asarray(zeros.reshape(-1, *checked.shape).all(axis=0))
     term = addition(effect, design, checked._axes, always)
@@ -221,7 +228,7 @@ def trend_test(
         rng=rng,
         progress=progress,
     )
-    checked, design = checked_tables(table, structural_zeros, model)
+    checked, design, _ = checked_tables(table, structural_zeros, model)
     pooled = stack_of(checked).sum(axis=0)
     rows = line_scores(row_scores, 0, checked._axes, pooled.sum(axis=1))
     cols = line_scores(col_scores, 1, checked._axes, pooled.sum(axis=0))
@@ -248,22 +255,19 @@ def _run(
     options: Options,
 ) -> EffectResult:
     control, counts = Control(options.progress), stack_of(table)
-    sources = Sources(options.method, control)
-    source, units = _source(table, term, sources)
-    try:
-        fields = _answer(source, units, question, options, control)
-    except OutOfReachError as error:
-        raise ValueError(
-            Message(
-                Option("method"),
-                f' "{options.method}" cannot serve this table and effect, because {error}.',
-                remedy=["Use ", Setting("method", "collapsed"), ', or leave the choice to "auto".'],
-            )
-        ) from None
-    if fields["method"] == "exact" and not sources.are_proved:
-        fields["method"] = "numerical"
+    sums, notice = _sums(table, term), None
+    if not sums:
+        found = Inference.certain(question, "exact" if options.method == "auto" else options.method)
+    else:
+        jobs = {total: Job(total.fiber, total, options, control) for total in sums}
+        found = _infer([jobs[total] for total in sums], question)
+    if isnan(found.tilts.estimate) and not found.n_samples:
+        problem = single_line(table) or "Every table with the same sums has the same statistic"
+        notice = Message(f"{problem}. The effect has no estimate, and p = 1 is no evidence.")
+        table = noticed(table, [notice])
+    unit = sums[0].units.size if sums else 1.0
     result = EffectResult(
-        **fields,
+        **_figures(found, unit),
         **vars(question),
         statistic=float((counts.sum(axis=0) * term.scores).sum()),
         ratio_name="odds ratio" if is_odds_ratio else "multiplier",
@@ -271,7 +275,8 @@ def _run(
         scores=like_input(term.scores, given),
         table=table,
         model=model,
-        _unit=units.size,
+        _unit=unit,
+        _notice=notice,
         _line_scores=term.lines,
     )
     for message in result.warnings:
@@ -279,19 +284,22 @@ def _run(
     return result
 
 
-def _source(table: Table | Strata, term: Addition, sources: Sources) -> tuple[Source | None, Units]:
+def _sums(table: Table | Strata, term: Addition) -> list[SumOfScores]:
+    """The parts of S that can vary."""
     is_plain = not term.design.names and table.structural_zeros is None
     if is_plain and term.scores.tolist() == [[1, 0], [0, 0]]:
-        return sources.of_odds_ratio(stack_of(table))
+        return odds_ratios(stack_of(table))
+    if single_line(table):
+        return []
     designs, scores = designs_of(table, term.design), live_scores(term, table)
     with suppress(FixedEffectError):
         if scores is not None:
-            return sources.of_scores(stack_of(table), designs, scores)
+            return sums_of(stack_of(table), designs, scores)
     # S cannot vary. That is an error only if it would be so with no line empty.
     try:
         with suppress(IndistinctScoresError):
             layouts_of(designs, in_units(term.scores, np.ones(table.shape, bool), 1, term.lines))
-        return None, CELLS
+        return []
     except FixedEffectError:
         zeros = "" if table.structural_zeros is None else " with the structural zeros"
         raise ValueError(
@@ -305,45 +313,39 @@ def _source(table: Table | Strata, term: Addition, sources: Sources) -> tuple[So
         ) from None
 
 
-def _answer(
-    source: Source | None, units: Units, question: Question, options: Options, control: Control
-) -> dict[str, Any]:
+def _infer(jobs: list[Job], question: Question) -> Inference:
+    job = jobs[0]
+    is_fishers = question.by_probability and len(jobs) == 1 and isinstance(job.sum, OddsRatios)
+    if not (is_fishers and job.options.may_sum):
+        return law_of_sum(jobs, question)
+    # This is Fisher's test, whose own engine can tell nearly equal chances apart at any count.
+    found = law_of_sum(jobs, replace(question, two_sided="central"))
+    tail = tail_chance([replace(job, reader=CellStatistic(job.fiber, "fisher"))]).estimate
+    mid_pvalue = tail.mid_pvalue() if callable(tail.mid_pvalue) else tail.mid_pvalue
+    log_tied = log(2 - 2 * mid_pvalue / tail.pvalue or 1e-300) + tail.log_pvalue
+    return replace(found, extremes=Extremes(tail.log_pvalue, log_tied))
+
+
+def _figures(found: Inference, unit: float) -> dict[str, Any]:
     """The fields of the result that come from the law."""
-    if source is None:
-        law = Law(np.zeros(1), np.zeros(1), complete=True)
-        fields = _figures(law, Tilts(nan, -inf, inf), extremes(law, question), units)
-        return fields | {"method": "exact" if options.method == "auto" else options.method}
-    if options.may_sum:
-        try:
-            law, tilts = summed_law(source, units, question)
-        except OutOfReachError:
-            if options.method == "exact":
-                raise
-        else:
-            return _figures(law, tilts, extremes(law, question), units) | {"method": "exact"}
-    found = SampledLaw(source, units, question, options, control).run()
-    fields = _figures(found.law, found.tilts, found.extremes, units)
-    if found.is_bound:
-        fields["pvalue_bound"] = fields["pvalue"]
-    return fields | {
-        **vars(found.run.chain),
-        "method": found.run.method,
-        "n_samples": found.n_samples,
-        "stderr": fields["pvalue_bound"] or found.stderr,
-        "estimate_stderr": found.errors.estimate / units.size,
-        "interval_stderr": (found.errors.low / units.size, found.errors.high / units.size),
-        "warnings": found.run.warnings,
-    }
-
-
-def _figures(law: Law, tilts: Tilts, found: Extremes, units: Units) -> dict[str, Any]:
-    is_tiny = found.log_pvalue <= LOG_SMALLEST_PVALUE
-    pvalue = SMALLEST_PVALUE if is_tiny else exp(found.log_pvalue)
+    tilts, errors, log_pvalue = found.tilts, found.errors, found.extremes.log_pvalue
+    is_tiny = not log_pvalue > LOG_SMALLEST_PVALUE
+    doubled = SMALLEST_PVALUE if is_tiny else exp(log_pvalue)
+    pvalue = min(doubled, 1.0)
     return {
-        "estimate": tilts.estimate / units.size,
-        "interval": (tilts.low / units.size, tilts.high / units.size),
-        "pvalue": min(pvalue, 1.0),
-        "mid_pvalue": min(max(pvalue * found.mid_share, SMALLEST_PVALUE), 1.0),
-        "pvalue_bound": SMALLEST_PVALUE if is_tiny else None,
-        "_law": law,
+        "estimate": tilts.estimate / unit,
+        "interval": (tilts.low / unit, tilts.high / unit),
+        "pvalue": pvalue,
+        "log10_pvalue": (0.0 if log_pvalue > 0 else log_pvalue) / log(10),
+        "mid_pvalue": min(max(doubled * found.extremes.mid_share, SMALLEST_PVALUE), 1.0),
+        "pvalue_bound": pvalue if is_tiny or found.is_bound else None,
+        "proved_bound": found.is_bound,
+        "stderr": pvalue if found.is_bound else found.relative_error * doubled,
+        "estimate_stderr": errors.estimate / unit,
+        "interval_stderr": (errors.low / unit, errors.high / unit),
+        "method": found.method,
+        "n_samples": found.n_samples,
+        **vars(found.chain),
+        "warnings": found.warnings,
+        "_law": found.law,
     }

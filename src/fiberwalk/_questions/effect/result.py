@@ -1,7 +1,7 @@
 """The result of `effect_test` and `trend_test`."""
 
 from dataclasses import dataclass, field
-from math import exp, floor, inf, isfinite, isnan, log10
+from math import exp, floor, inf, isfinite, isnan, log10, nan
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from fiberwalk._types import Floats
 _SCALARS = (
     "effect_name statistic estimate interval ratio_name ratio ratio_interval confidence_level "
     "alternative two_sided pvalue pvalue_bound mid_pvalue stderr estimate_stderr interval_stderr "
-    "method moves n_samples chains burn_in thin warnings scores"
+    "method moves n_samples chains burn_in thin warnings scores log10_pvalue proved_bound"
 )
 _CURVE_POINTS = 201
 
@@ -40,18 +40,21 @@ class EffectResult:
         Their exponentials, which are an "odds ratio" or a "multiplier" of the expected counts.
     pvalue, mid_pvalue : float
         For the hypothesis that the effect is 0. The mid-p-value counts ties as a half.
+    log10_pvalue : float
+        It stays right where `pvalue` stops at 1e-300. It is NaN if the p-value was shown to be
+        below that, but summing so far into the tail was out of reach.
     pvalue_bound : float or None
-        Set when only an upper bound on the p-value is known, which `pvalue` then equals: it is
-        below 1e-300, or the null hypothesis is too far from the estimate to sample the way there.
+        Set when `pvalue` is only an upper bound, which this then equals: 1e-300, or a proved bound.
+    proved_bound : bool
+        True if the null hypothesis is too far from the estimate to sample the way there. `pvalue`,
+        `pvalue_bound`, `stderr` and `log10_pvalue` then all give a proved upper bound.
     stderr, estimate_stderr, interval_stderr : float, float, (float, float)
         The Monte Carlo errors of the p-value, the estimate and the interval's ends, which are 0
-        if the law was summed. A sampled bound is its own error.
+        if the law was summed. `stderr / pvalue` stays the relative error where `pvalue` stops.
     alternative, two_sided, confidence_level
         As they were given.
     method : str
-        The one that was used. An "exact" sum has a proved bound on what it leaves out. A
-        "numerical" one, which "auto" uses for diagonal blocks at large counts, is only checked by
-        a second, coarser sum.
+        The one that was used. An "exact" sum has a proved bound on its error.
     moves, n_samples, chains, burn_in, thin
         As in `Result`. Chains run at several values of the effect, and these are the slowest's.
     effect_name : str
@@ -69,6 +72,8 @@ class EffectResult:
     pvalue: float
     mid_pvalue: float
     pvalue_bound: float | None
+    log10_pvalue: float = nan
+    proved_bound: bool = False
     stderr: float = 0.0
     estimate_stderr: float = 0.0
     interval_stderr: tuple[float, float] = (0.0, 0.0)
@@ -89,6 +94,8 @@ class EffectResult:
     # The law of the statistic less its observed value, in units of `_unit`.
     _law: Law = field(repr=False)
     _unit: float = field(repr=False)
+    # Why a p-value of 1 is no evidence. It is among the table's notices too.
+    _notice: str | None = field(default=None, repr=False)
     # For a trend, the scores of the rows and of the columns.
     _line_scores: tuple[Floats, Floats] | None = field(default=None, repr=False)
 
@@ -205,21 +212,18 @@ class EffectResult:
             if self.ratio_name == "odds ratio":
                 lines += plain.odds_lines(self.table, self._line_scores)
         sides = sides or f"one-sided, {self.alternative}"
-        lines.append(("p-value", self._pvalue_text(sides)))
-        return lines + self._method_lines() + [("warning", text) for text in self.warnings]
-
-    def _pvalue_text(self, sides: str) -> str:
-        if self.pvalue_bound is not None:
-            bound = plain.rounded_up(self.pvalue_bound * (1 - 1e-9))
-            return f"p < {bound} ({'a bound from the sample; ' * bool(self.n_samples)}{sides})"
-        if not self.n_samples:
-            kind = "numerical" if self.method == "numerical" else "exact"
-            return f"p = {self.pvalue:.6g} ({kind}; {sides})"
-        return f"p = {self.pvalue:.3g} (Monte Carlo standard error {self.stderr:.2g}; {sides})"
+        figures, bound = (
+            (self.pvalue, self.log10_pvalue, self.stderr),
+            plain.PROVED if self.proved_bound else None,
+        )
+        lines += [
+            ("p-value", plain.pvalue_text(*figures, sides, bound=bound)),
+            *self._method_lines(),
+        ]
+        lines += [("notice", self._notice)] if self._notice else []
+        return lines + [("warning", text) for text in self.warnings]
 
     def _method_lines(self) -> list[tuple[str, str]]:
-        if self.method == "numerical":
-            return [("method", "numerical: a sum whose error is estimated, and not bounded")]
         if not self.n_samples:
             return [("method", self.method)]
         low, high = self.interval_stderr

@@ -66,6 +66,8 @@ def live_scores(term: Addition, table: Table | Strata) -> Scores | None:
 def addition(effect: Any, design: Design, axes: Axes, zeros: Mask | None) -> Addition:
     """`zeros` are the cells that are structural zeros in every stratum."""
     if effect is None:
+        if min(axes.shape) == 1:  # As when nobody had the event, so that its column is missing.
+            return Addition(np.zeros(axes.shape), design, "log odds ratio")
         if axes.shape != (2, 2):
             raise ValueError(
                 Message(

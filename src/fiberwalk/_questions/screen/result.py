@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from fiberwalk._core.statistics.cell_sums import CELL_STATISTICS
-from fiberwalk._limits import SMALLEST_PVALUE
 from fiberwalk._model.base import Model
 from fiberwalk._questions import report as plain
 from fiberwalk._types import Floats
@@ -22,8 +21,9 @@ class ScreenResult:
     Attributes
     ----------
     statistic, pvalue, log10_pvalue, stderr : ndarray
-        As in `Result`. `stderr` is 0 where the p-value is exact. All four are NaN for a table that
-        could not be tested. The p-values are not adjusted for their number.
+        As in `Result`. `stderr` is 0 where the p-value is exact, and equals it where it is a proved
+        bound. All four are NaN for a table that could not be tested.
+        The p-values are not adjusted for their number.
     keys : sequence
         The keys of the mapping that was screened, or else the positions from 0.
     errors : dict
@@ -121,11 +121,9 @@ class ScreenResult:
         # A logarithm is NaN where it is known only that the p-value is below every float.
         logs = np.where(np.isnan(self.log10_pvalue), np.log10(self.pvalue), self.log10_pvalue)
         place = int(np.nanargmin(logs))
-        pvalue, log = self.pvalue[place], self.log10_pvalue[place]
-        if pvalue > SMALLEST_PVALUE:
-            text = f"p = {pvalue:.3g}"
-        else:
-            text = f"p < {SMALLEST_PVALUE:g}" if np.isnan(log) else f"log10 p = {log:,.2f}"
+        pvalue, stderr = float(self.pvalue[place]), float(self.stderr[place])
+        bound = plain.PROVED if stderr == pvalue else None
+        text = plain.pvalue_text(pvalue, float(self.log10_pvalue[place]), stderr, bound=bound)
         return f"{text}, for tables[{self.keys[place]!r}]"
 
     def __repr__(self) -> str:

@@ -1,115 +1,116 @@
-"""The law of one effect of the paper's models, by the corner recursion or by rook numbers."""
+"""The engines for the law of one effect of the paper's models: nested rectangles, and blocks."""
 
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fiberwalk._core.costs import effects as costs
-from fiberwalk._core.law.law import Law, Way
-from fiberwalk._core.law.tilted import Scored
-from fiberwalk._engines.exact.corner.diagonal import DiagonalSum
+from fiberwalk._core.job import Job
+from fiberwalk._core.law.law import DEEPEST, USUAL_DEPTH, Law
+from fiberwalk._core.law.plans import LawPlan, Windows
+from fiberwalk._core.law.sums import SumOfScores
+from fiberwalk._core.plan import Budget
+from fiberwalk._engines.base import ExactEngine
 from fiberwalk._engines.exact.corner.rooks import Group, RookSum
 from fiberwalk._engines.exact.corner.sums import CornerSums
-from fiberwalk._limits import OutOfReachError
 from fiberwalk._model.design import Design
-from fiberwalk._model.family import Blocks, Nested, recognise
+from fiberwalk._model.family import Blocks, Family, Nested, recognise
 from fiberwalk._model.fit.ratio import Pair, coarser_levels
-from fiberwalk._model.fit.windows import log_poisson
-from fiberwalk._types import Floats
+from fiberwalk._model.fit.windows import first_depth, log_poisson, stirling_spread
+from fiberwalk._types import Floats, Ints
 
 # Beyond this total, the rounding of log-factorials would put nested windows on different scales.
 _MOST_NESTED = 3 * 10**6
 
 
-class CornerLaw:
-    def __init__(self, scored: Scored, larger: Design, jump: float, may_estimate: bool) -> None:
-        """`larger` has one more subtable, the last, in which the scores are higher by `jump`.
-        `may_estimate` allows a sum whose error is estimated, and not bounded.
+@dataclass(frozen=True, eq=False)
+class _Split:
+    """An effect that splits one level of the model in two, so that S counts one half."""
 
-        Raises OutOfReachError unless that splits one level of the model, and gives one of the
-        paper's models.
-        """
-        self._scored, self._pair = scored, Pair.of(scored.fiber, larger)
-        null, larger = self._pair.null, self._pair.larger
-        self._family, union = recognise(larger.on_core()), coarser_levels(larger, null)
+    total: SumOfScores
+    # The model, and the model with the effect's subtable.
+    pair: Pair
+    family: Family | None
+    # The levels of the larger model that are the half outside that subtable, and the half inside.
+    outside: int
+    inside: int
+
+    @classmethod
+    def of(cls, job: Job) -> "_Split | None":
+        total = job.sum
+        if total is None or total.scores.marks is None:
+            return None
+        marked = total.design.join(Design.of_sum(total.scores.marks, "effect"))
+        pair = Pair.of(total.fiber, marked)
+        null, larger = pair.null, pair.larger
+        union = coarser_levels(larger, null)
         if union is None or not null.fixes_each_level() or len(union) != null.n_levels + 1:
-            raise OutOfReachError("the effect does not split just one level of the model")
-        if not isinstance(self._family, Nested | Blocks):
-            raise OutOfReachError("the effect makes neither nested rectangles nor blocks")
-        if isinstance(self._family, Nested) and self._pair.core.sum() > _MOST_NESTED:
-            raise OutOfReachError("its counts are too large for the corner recursion")
+            return None
         halves = np.flatnonzero(union == np.bincount(union).argmax()).tolist()
-        # The half of the split level that is outside the effect's subtable, and the half inside.
         last = len(larger.names) - 1
-        self._outside, self._inside = sorted(halves, key=lambda k: last in larger.subtables_at(k))
-        self._jump, self._may_estimate = jump, may_estimate
-        # Whether every window so far has a proved bound.
-        self.is_proved = True
-        self._has_used_rooks = False
+        outside, inside = sorted(halves, key=lambda k: last in larger.subtables_at(k))
+        return cls(total, pair, recognise(larger.on_core()), outside, inside)
 
-    def ways(self) -> list[Way]:
-        """The best first."""
-        family = self._family
-        if not isinstance(family, Blocks):
-            return [self._of_nested]
-        rooks, recursion = partial(self._by_rooks, family), partial(self._by_recursion, family)
-        if not self._may_estimate:
-            return [rooks]
-        if len(family.group) > costs.FEW_BLOCKS:
-            return [rooks, recursion]
-        return [partial(rooks, first_share=costs.ROOKS_BEFORE_RECURSION), recursion, rooks]
+    def law(self, changes: Ints | Floats, logs: Floats) -> Law:
+        """From changes in the sum of the inside half. The jump is a rounded quotient."""
+        values = self.total.scores.jump * changes.astype(float)
+        return Law.of(np.rint(values) if self.total.units.whole else values, logs)
 
-    def _of_nested(self, tilt: float, depth: float, budget: float) -> Law:
-        fit = self._scored.fit(tilt)
-        pair = replace(self._pair, expected=self._pair.null.collapse(fit.fiber.expected))
-        sums, observed = CornerSums(pair), pair.core[pair.larger.level == self._inside].sum()
-        # With the observed table's Poisson probability taken out, the tilt is gone as well.
-        scale = float(log_poisson(sums.recursion.counts, sums.recursion.fitted).sum())
 
-        def attempt(poisson_depth: float) -> tuple[Law, float]:
-            vectors, logs = sums.law(poisson_depth, budget, 0.0)
-            law = self._law(self._jump * (vectors[:, self._inside] - observed), logs - scale)
-            return law, law.log_mass(tilt) + scale
+class NestedRectangles(ExactEngine):
+    """By the corner recursion."""
 
-        return fit.to_depth(attempt, depth)
+    def law(self, job: Job, budget: Budget) -> LawPlan | None:
+        split = _Split.of(job)
+        if split is None or not isinstance(split.family, Nested):
+            return None
+        pair, scored = split.pair, split.total.scored
+        if pair.core.sum() > _MOST_NESTED:
+            return None
+        observed = pair.core[pair.larger.level == split.inside].sum()
 
-    def _halves(self, family: Blocks) -> tuple[int, int, float]:
-        """The level whose sum is followed, the other half, and what one count of it adds to S."""
+        def sums_under(tilt: float) -> CornerSums:
+            expected = pair.null.collapse(scored.fit(tilt).fiber.expected)
+            return CornerSums(replace(pair, expected=expected))
+
+        def window(tilt: float, depth: float) -> Law:
+            sums, depth = sums_under(tilt), min(depth, DEEPEST)
+            # With the observed table's Poisson probability taken out, the tilt is gone as well.
+            scale = float(log_poisson(sums.recursion.counts, sums.recursion.fitted).sum())
+
+            def attempt(poisson_depth: float) -> tuple[Law, float]:
+                plan = sums.law(poisson_depth, budget.left, 0.0)
+                budget.spend(plan.cost)
+                vectors, logs = plan.run()
+                law = split.law(vectors[:, split.inside] - observed, logs - scale)
+                return law, law.log_mass(tilt) + scale
+
+            return scored.fit(tilt).to_depth(attempt, depth).lacking(tilt, depth)
+
+        depth = first_depth(stirling_spread(pair.core), pair.core.size)
+        cost = sums_under(split.total.centre).law(depth, budget.left, 0.0).cost
+        return Windows(split.total, cost, window)
+
+
+class RookNumbers(ExactEngine):
+    """For one group of diagonal blocks. It suits many blocks, as in a confusion matrix."""
+
+    def law(self, job: Job, budget: Budget) -> LawPlan | None:
+        split = _Split.of(job)
+        if split is None or not isinstance(family := split.family, Blocks):
+            return None
+        # The sum that is followed must be that of the half which is made of blocks.
         is_block = family.row_block[:, None] == family.col_block
         is_block &= family.col_block < len(family.group)
-        if is_block[self._pair.larger.level == self._inside].all():
-            return self._inside, self._outside, self._jump
-        return self._outside, self._inside, -self._jump
+        sign = 1 if is_block[split.pair.larger.level == split.inside].all() else -1
+        rooks = _rook_sum(split.pair, family, *(split.inside, split.outside)[::sign])
+        jump = sign * split.total.scores.jump
 
-    def _by_rooks(
-        self, family: Blocks, tilt: float, depth: float, budget: float, first_share: float = 1.0
-    ) -> Law:
-        """`first_share` of the budget is for the first window. Later ones can go no other way."""
-        followed, other, jump = self._halves(family)
-        budget *= costs.MORE_FOR_BLOCKS * (1.0 if self._has_used_rooks else first_share)
-        changes, logs = _rook_sum(self._pair, family, followed, other).law(
-            tilt * jump, depth, budget
-        )
-        self._has_used_rooks = True
-        return self._law(jump * changes, logs)
+        def window(tilt: float, depth: float) -> Law:
+            changes, logs = rooks.law(tilt * jump, depth, budget)
+            return split.law(sign * changes, logs).lacking(tilt, depth)
 
-    def _by_recursion(self, family: Blocks, tilt: float, depth: float, budget: float) -> Law:
-        followed, other, jump = self._halves(family)
-        budget *= costs.MORE_FOR_BLOCKS
-        fit, design = self._scored.fit(tilt), self._pair.larger
-        pair = replace(self._pair, expected=design.collapse(fit.fiber.expected))
-
-        def variance(cells: Floats) -> float:
-            return fit.variance(design.expand(cells))
-
-        changes, logs = DiagonalSum(pair, family, followed, other, variance, budget).law(depth)
-        self.is_proved = False
-        return self._law(jump * changes, logs - tilt * jump * changes)
-
-    def _law(self, values: Floats, logs: Floats) -> Law:
-        """`jump` is a quotient, whose rounding must not reach values that are whole."""
-        return Law.of(np.rint(values) if self._scored.units.whole else values, logs)
+        cost = rooks.cost(split.total.centre * jump, USUAL_DEPTH, budget)
+        return Windows(split.total, cost, window)
 
 
 def _rook_sum(pair: Pair, family: Blocks, followed: int, partner: int) -> RookSum:

@@ -21,13 +21,14 @@ The whole error is taken off each weight, which leaves a lower bound, and 0 for 
 
 from dataclasses import dataclass, replace
 from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal, getcontext, localcontext
+from functools import cached_property
 from math import ceil, inf, log, prod
 
 import numpy as np
 
 from fiberwalk._core.costs import effects as costs
+from fiberwalk._core.plan import Budget
 from fiberwalk._engines.exact.corner.series import Series, log_of, product
-from fiberwalk._limits import OutOfReachError
 from fiberwalk._model.fit.windows import log_sum, poisson_window
 from fiberwalk._types import Floats, Ints
 
@@ -89,22 +90,33 @@ class RookSum:
             self._groups.append(Group(rows, cols, 0))
         self._held = np.array([group.held for group in self._groups])
 
-    def law(self, tilt: float, depth: float, budget: float) -> tuple[Floats, Floats]:
+    def cost(self, tilt: float, depth: float, budget: Budget) -> float:
+        """Of `law`. Raises OutOfReachError if even finding that is over the budget."""
+        point, cancelled = self._start(tilt, budget)
+        digits = ceil((cancelled + depth + 5 * log(self._total + 2)) / log(10))
+        return costs.ROOK_ITEM * self._total + self._cost(point, digits)
+
+    @cached_property
+    def _majorant(self) -> "_Majorant":
+        return _Majorant(self._groups, self._total)
+
+    def _start(self, tilt: float, budget: Budget) -> tuple[_Point, float]:
+        """The point of the bound, and a guess at the nats that cancel. If that is too low, the sum
+        shows it, and is done again."""
+        budget.spend(costs.ROOK_ITEM * self._total, _TOO_LARGE)
+        point = self._best_point(self._majorant, tilt)
+        by_chance = float(point.means @ point.unheld)
+        crowding = min(by_chance / (self._total - int(self._held.sum()) + 1), 1)
+        cancelled = (2 + 3 * crowding) * by_chance + 3 * len(self._groups) + 6
+        budget.check(self._cost(point, ceil(cancelled / log(10))), _TOO_LARGE)
+        return point, cancelled
+
+    def law(self, tilt: float, depth: float, budget: Budget) -> tuple[Floats, Floats]:
         """How far each sum is from the observed one, and lower bounds on the logs of their weights.
 
         Under the tilt, they lack at most exp(-depth) of their mass. Raises OutOfReachError.
         """
-        budget -= costs.ROOK_ITEM * self._total
-        if budget < 0:
-            raise OutOfReachError(_TOO_LARGE)
-        majorant = _Majorant(self._groups, self._total)
-        point = self._best_point(majorant, tilt)
-        # A guess at the nats that cancel. If it is too low, the sum shows that, and is done again.
-        by_chance = float(point.means @ point.unheld)
-        crowding = min(by_chance / (self._total - int(self._held.sum()) + 1), 1)
-        cancelled = (2 + 3 * crowding) * by_chance + 3 * len(self._groups) + 6
-        if self._cost(point, ceil(cancelled / log(10))) > budget:
-            raise OutOfReachError(_TOO_LARGE)
+        (point, cancelled), majorant = self._start(tilt, budget), self._majorant
         # These bound the weights times exp(tilt × change), over all sums.
         weighed = self._held > 0
         weighed[: self._varying] = True
@@ -120,9 +132,7 @@ class RookSum:
             # partial products a block, and each of their n + 1 coefficients loses one unit.
             roundings = 1000 * (self._total + 2) * (majorant.blocks + 2)
             digits = ceil((at_point[first : last + 1].max() - allowed + log(roundings)) / log(10))
-            budget -= self._cost(point, digits)
-            if budget < 0:
-                raise OutOfReachError(_TOO_LARGE)
+            budget.spend(self._cost(point, digits), _TOO_LARGE)
             with localcontext(Context(digits, Emin=MIN_EMIN, Emax=MAX_EMAX)):
                 weights = self._weights(point, first, last)
                 logs = np.array([log_of(w) if w > 0 else -inf for w in weights.terms])

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fiberwalk._core.costs import sums as costs
+from fiberwalk._core.plan import Plan
 from fiberwalk._engines.exact.corner.recursion import Recursion, Windows, as_array
 from fiberwalk._engines.exact.corner.steps import LogWays
 from fiberwalk._limits import OutOfReachError
@@ -68,13 +69,14 @@ class CornerSums:
         self._union = union
         self._targets = np.bincount(pair.null.level.ravel(), pair.core.ravel()).astype(np.int64)
 
-    def law(self, depth: float, budget: float, vector_cost: float) -> tuple[Ints, Floats]:
+    def law(self, depth: float, budget: float, vector_cost: float) -> Plan[tuple[Ints, Floats]]:
         """Each vector of level sums, and its log Poisson probability.
 
-        `vector_cost` is what the caller will spend on each vector, which counts towards the budget.
+        `vector_cost` is what the caller will spend on each vector, which counts towards the cost.
+        Raises OutOfReachError as soon as that is seen to be over the budget.
         """
         windows = self.recursion.windows(depth)
-        links = self._links(windows, budget, vector_cost)
+        links, cost = self._links(windows, budget)
 
         def take(t: int, ways: LogWays, logs: Floats) -> Floats:
             """`logs` has the log ways to reach each partial vector, with a column for each s."""
@@ -83,15 +85,19 @@ class CornerSums:
             before = links[t - 1].vectors.sum(axis=1) if t else np.zeros(1, dtype=np.int64)
             return _nested_step(ways, links[t], logs, before, as_array(windows[t].alpha))
 
-        logs, offset = self.recursion.sweep(np.zeros((1, 1)), take)
-        vectors, possible = links[-1].vectors, logs[:, 0] > -np.inf
-        vectors[:, self._rest] += self.recursion.total - vectors.sum(axis=1)
-        return vectors[possible], logs[possible, 0] + offset
+        def weigh() -> tuple[Ints, Floats]:
+            logs, offset = self.recursion.sweep(np.zeros((1, 1)), take)
+            vectors, possible = links[-1].vectors.copy(), logs[:, 0] > -np.inf
+            vectors[:, self._rest] += self.recursion.total - vectors.sum(axis=1)
+            return vectors[possible], logs[possible, 0] + offset
 
-    def _links(self, windows: list[Windows], budget: float, vector_cost: float) -> list[_Links]:
-        size = len(self._union)
+        return Plan(cost + len(links[-1].vectors) * vector_cost, weigh)
+
+    def _links(self, windows: list[Windows], budget: float) -> tuple[list[_Links], float]:
+        """And the cost of weighing them."""
+        size, cost = len(self._union), 0.0
         if not self._nested:
-            budget -= costs.CORNER_WEIGHT * sum(
+            cost += costs.CORNER_WEIGHT * sum(
                 len(w.before) * len(w.delta) * len(w.after) * len(w.alpha) for w in windows
             )
         links, vectors = [], np.zeros((1, size), dtype=np.int64)
@@ -103,14 +109,12 @@ class CornerSums:
                 weights = float(len(window.alpha))
             else:
                 weights = len(window.before) * len(window.after) / 4
-            budget -= count * (costs.CORNER_WEIGHT * weights + costs.CORNER_SUM * size)
-            if budget < 0 or count * size > 10 * _PIECE:
+            cost += count * (costs.CORNER_WEIGHT * weights + costs.CORNER_SUM * size)
+            if cost > budget or count * size > 10 * _PIECE:
                 raise OutOfReachError(_TOO_MANY)
             links.append(self._linked(t, vectors, low, choices))
             vectors = links[-1].vectors
-        if budget < len(vectors) * vector_cost:
-            raise OutOfReachError(_TOO_MANY)
-        return links
+        return links, cost
 
     def _addable(self, t: int, vectors: Ints, windows: list[Windows]) -> tuple[Ints, Ints]:
         """The least and the most that step t may add to each partial vector."""
