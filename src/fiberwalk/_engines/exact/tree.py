@@ -120,34 +120,11 @@ def plan_walk(
     The cost is Knuth's estimate from random paths, and the caller pays it. That estimate has a
     heavy tail, so the walk stops once it has taken five times the budget.
     """
-<<<<<<< HEAD
-    terms = CellTerms(Term.SURPRISE, fiber.expected.ravel())
+    terms, most = CellTerms(Term.SURPRISE, fiber.expected.ravel()), 5 * budget.left
     if isinstance(tree, TableList):
-        if len(tree.tables) * leaf_cost > 5 * budget:
-            raise OutOfReachError(TOO_MANY_TABLES)
-        yield from _walk_list(tree.tables, CellSum(terms), scorer, control, batch)
-        return
-    walker = Enumerator(tree, terms, scorer)
-    probes = int(np.clip(budget / 1e6, 200, 5000)) if fiber.dof > 1 else 1
-    inner, leaves = walker.estimate(probes, fixed_stream())
-    if inner * costs.INNER_NODE + leaves * leaf_cost > budget:
-        raise OutOfReachError(TOO_MANY_TABLES)
-    scores, log_weights = np.empty((2, batch))
-    spent = 0.0
-    while not walker.done:
-        count = control.call(batch * leaf_cost, walker.run, scores, log_weights, control.stop)
-        spent += count * leaf_cost
-        # Knuth's estimate from random paths is often too low, so a walk may overrun fivefold.
-        if spent + walker.nodes * costs.NODE > 5 * budget:
-            raise OutOfReachError(TOO_MANY_TABLES)
-        if count:
-            yield scores[:count], log_weights[:count]
-=======
-    surprises, most = CellTerms(Term.SURPRISE, fiber.expected.ravel()), 5 * budget.left
-    if isinstance(tree, TableList):
-        walk_list = partial(_walk_list, tree.tables, CellSum(surprises), scorer, control, batch)
+        walk_list = partial(_walk_list, tree.tables, CellSum(terms), scorer, control, batch)
         return Plan(len(tree.tables) * leaf_cost, walk_list)
-    walker = Enumerator(tree, surprises, scorer)
+    walker = Enumerator(tree, terms, scorer)
     probes = int(np.clip(budget.left / 1e6, 200, 5000)) if fiber.dof > 1 else 1
     inner, leaves = walker.estimate(probes, fixed_stream())
 
@@ -164,7 +141,6 @@ def plan_walk(
                 yield scores[:count], log_weights[:count]
 
     return Plan(inner * costs.INNER_NODE + leaves * leaf_cost, walk)
->>>>>>> 2e8056d (Put every question on one planner, with one budget)
 
 
 def _walk_list(
