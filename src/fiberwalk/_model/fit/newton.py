@@ -25,7 +25,7 @@ def newton(
         change = full_step(means)
         if change is None:
             break
-        slope = float((means + ridge) * change @ change)
+        slope = float(((means + ridge) * change * change).sum())
         if is_last(change, slope):
             return logs, change
         logs = logs + _step_length(logs, means, change, slope) * change
