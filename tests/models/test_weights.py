@@ -191,3 +191,14 @@ def test_a_fiber_whose_only_direction_underflows_is_not_listed():
     model = Scores([[0, 0, 1, 0], [1, 10_000, -1, -1]], [[2, 2, 4, 2], [-1, -1, -2, -1]])
     with pytest.raises(ValueError, match="below 1e-300"):
         fw.conditional_test(table, model, method="exact")
+
+
+@pytest.mark.parametrize("method", ["exact", "collapsed"])
+def test_an_effect_beside_scores(method):
+    table = np.array([[3, 1, 1, 0], [1, 2, 1, 1], [0, 2, 1, 2], [1, 0, 1, 1]])
+    model = Scores(products(table.shape) - 5)
+    tables, weights = fiber(table, model)
+    wanted = weights[np.trace(tables, axis1=1, axis2=2) >= np.trace(table)].sum()
+    result = fw.effect_test(table, np.eye(4), model, alternative="greater", method=method, rng=1)
+    assert result.pvalue == pytest.approx(wanted, abs=4.5 * result.stderr + 1e-12)
+    assert result.stderr < 0.01

@@ -16,6 +16,7 @@ from fiberwalk._engines.sampled.items import item_sampler, sampler_without_basis
 from fiberwalk._engines.sampled.runs import Sampler
 from fiberwalk._engines.sampled.tilted import tilted_chain
 from fiberwalk._limits import OutOfReachError
+from fiberwalk._model.design import Design
 from fiberwalk._model.lattice import NoBasisError
 
 
@@ -71,6 +72,9 @@ class CollapsedChain(SamplingEngine):
 
     method = "collapsed"
 
+    def serves(self, design: Design) -> bool:
+        return True
+
     def sampler(self, job: Job) -> Sampler | None:
         if job.tilt is not None:
             return tilted_chain(job, self.method)
@@ -89,6 +93,9 @@ class MetropolisChain(SamplingEngine):
     """The paper's chain, on the whole table."""
 
     method = "metropolis"
+
+    def serves(self, design: Design) -> bool:
+        return True
 
     def sampler(self, job: Job) -> ChainSampler | None:
         if job.tilt is not None:

@@ -28,7 +28,7 @@ def with_shifts(proposal: Proposal, scored: Scored, tilt: float) -> Proposal:
     across = second % width - first % width
     cells = np.column_stack([first, second, first + across, second - across])
     cells = cells[free[cells].all(axis=1) & (across != 0) & (first + across != second)]
-    levels, members = design.cell_levels().ravel()[cells], design.membership()
+    levels, members = design.cell_levels().ravel()[cells], design.weights.sparse()
     change = members[:, levels[:, 0]] + members[:, levels[:, 1]]
     change -= members[:, levels[:, 2]] + members[:, levels[:, 3]]
     cells = cells[np.ravel(abs(change).sum(axis=0)) == 0]
