@@ -13,7 +13,7 @@ from libc.math cimport M_PI, acos, atan2, ceil, exp, fabs, floor, pow, sqrt
 from libc.stdint cimport int64_t
 from libc.string cimport memset
 
-from fiberwalk._native.core.common cimport fw_stopped
+from fiberwalk._native.core.common cimport fw_below, fw_rng, fw_stopped
 
 import numpy as np
 
@@ -55,7 +55,6 @@ cdef enum:
     MOST_AXES = 32
 
 LONGEST_AXIS = ROOTS * ROOTS
-MOST_LINES = MOST_AXES
 
 # The largest value of sqrt(x) exp(-x) I0(x), rounded up.
 cdef double BESSEL = 0.47
@@ -68,7 +67,7 @@ cdef struct Totals:
     double re, im, re_lost, im_lost
     # Bounds on the sum of the moduli of the terms that are dropped, plain and split.
     double dropped, plain, split
-    double nodes, plain_points, split_points
+    double split_points
 
 
 # G = middle + Re(swing × exp(i × angle)), along one column's axis.
@@ -123,27 +122,29 @@ cdef class Tables:
     cdef Threshold thresholds[MOST_AXES + 1]
 
     def __init__(self, sizes, phases, weights, chances, doublings, chain, shares, middles, speeds,
-                 const double[::1] limits, double power):
+                 double power):
         self.sizes, self.phases, self.weights, self.chances = sizes, phases, weights, chances
         self.chain, self.shares, self.middles, self.speeds = chain, shares, middles, speeds
         self.cols, self.rows, self.outer = weights.shape
         self.steps, self.power = len(chain), power
         if max(self.cols, self.outer) > MOST_AXES or sizes.max() > LONGEST_AXIS:
             raise ValueError("The grid is too large.")
-        cdef int level, axis
-        for level in range(self.cols + 1):
-            if limits[level] > 0:
-                self.thresholds[level] = Threshold(
-                    limits[level], pow(limits[level], power), power / limits[level]
-                )
-            else:
-                self.thresholds[level] = Threshold(-1, 0, 0)
+        cdef int col, axis
         self.roots = np.empty((len(sizes), 2, ROOTS, 4))
         self.turns = np.zeros((self.cols, 4, sizes[self.outer:].max() + FW_BLOCK))
         for axis in range(len(sizes)):
             self.fill_roots(axis, doublings[axis])
-        for level in range(self.cols):
-            self.fill_turns(level)
+        for col in range(self.cols):
+            self.fill_turns(col)
+
+    def set_limits(self, const double[::1] limits):
+        """One for each threshold. A limit of 0 sets nothing aside."""
+        cdef int k
+        for k in range(self.cols + 1):
+            self.thresholds[k] = Threshold(-1, 0, 0)
+            if limits[k] > 0:
+                bound, slope = pow(limits[k], self.power), self.power / limits[k]
+                self.thresholds[k] = Threshold(limits[k], bound, slope)
 
     cdef fill_roots(self, int axis, const double[:, ::1] doublings):
         """`doublings` has the roots for 1, 2, 4, ... steps."""
@@ -257,6 +258,38 @@ cdef class Search:
                 self.flush_split()
                 (<Totals*>&totals[k, 0])[0] = self.totals
 
+    def probe(self, const int64_t[:, ::1] points):
+        """Knuth's estimates of what `run` would find, from one random descent at each point.
+
+        Returns the numbers of nodes and of terms, and the bound on the terms that are dropped.
+        """
+        cdef fw_rng rng = fw_rng(0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB, 1)
+        cdef Py_ssize_t k
+        cdef int axis, col
+        cdef double nodes = 0, terms = 0, dropped = 0, weight
+        cdef Sinusoid wave
+        cdef Arc arc
+        for k in range(points.shape[0]):
+            for axis in range(self.tables.outer):
+                self.point[axis] = points[k, axis]
+            self.turn_cells()
+            weight = 1
+            if 1 - self.shortfall() < self.tables.thresholds[0].limit:
+                continue
+            for col in range(1, self.tables.cols):
+                wave = self.sinusoid(col)
+                arc = self.arc_to_keep(col, &wave)
+                nodes += weight
+                dropped += (weight * self.points_after(col)
+                            * self.outside(col, &wave, arc, &self.tables.thresholds[col]))
+                weight *= arc.count
+                if arc.count == 0 or col == self.tables.cols - 1:
+                    break
+                self.place(col, wrapped(arc.first + <int64_t>fw_below(&rng, arc.count),
+                                        self.tables.sizes[self.tables.outer + col]))
+            terms += weight
+        return nodes, terms, dropped
+
     cdef double points_after(self, int col) noexcept nogil:
         """Of the grid of the later columns."""
         cdef double count = 1
@@ -344,11 +377,7 @@ cdef class Search:
         cdef int64_t size = self.tables.sizes[self.tables.outer + col], k
         cdef const Threshold* threshold = &self.tables.thresholds[col]
         cdef Sinusoid wave = self.sinusoid(col)
-        cdef Arc arc = Arc(0, 0)
-        self.totals.nodes += 1
-        if wave.middle + wave.amplitude > threshold.limit:
-            wave.peak = size // 2 - atan2(wave.swing_im, wave.swing_re) * size / (2 * M_PI)
-            arc = arc_above(&wave, threshold.limit, size)
+        cdef Arc arc = self.arc_to_keep(col, &wave)
         self.totals.dropped += points_after * self.outside(col, &wave, arc, threshold)
         if arc.count == 0 or fw_stopped(&self.stop[0]):
             return
@@ -372,6 +401,14 @@ cdef class Search:
             re += a_re * b[2 * i] + a_im * b[2 * i + 1]
             im += a_re * b[2 * i + 1] - a_im * b[2 * i]
         return Sinusoid(middle, 2 * re, 2 * im, 2 * sqrt(re * re + im * im), 0)
+
+    cdef inline Arc arc_to_keep(self, int col, Sinusoid* wave) noexcept nogil:
+        """It also finds the sinusoid's peak, if there is anything to keep."""
+        cdef int64_t size = self.tables.sizes[self.tables.outer + col]
+        if wave.middle + wave.amplitude <= self.tables.thresholds[col].limit:
+            return Arc(0, 0)
+        wave.peak = size // 2 - atan2(wave.swing_im, wave.swing_re) * size / (2 * M_PI)
+        return arc_above(wave, self.tables.thresholds[col].limit, size)
 
     cdef inline void place(self, int col, int64_t place) noexcept nogil:
         """Gives a column its angle."""
@@ -430,7 +467,6 @@ cdef class Search:
     cdef inline void add_plain(self, int64_t place, int64_t count) noexcept nogil:
         cdef int col = self.tables.cols - 1, rows = self.tables.rows, lanes
         cdef int64_t size = self.tables.sizes[self.tables.outer + col]
-        self.totals.plain_points += count
         while count:
             place = wrapped(place, size)
             lanes = <int>min(count, size - place, FW_BATCH - self.plain_lanes)

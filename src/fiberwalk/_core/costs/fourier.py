@@ -1,18 +1,21 @@
 """The cost of Fourier inversion."""
 
+# Choosing a grid and preparing its tables, however small they are.
+SET_UP = 2e6
+
 
 def inversion(
     shape: tuple[int, ...],
     steps: int,
-    *,
-    values: float,
+    angles: int,
     outer_points: float,
     nodes: float,
-    points: float,
-    split_points: float,
+    terms: float,
+    split_terms: float,
 ) -> float:
-    """Of one window. `steps` counts the multiplications that raise the rows to their powers."""
+    """`steps` counts the multiplications that raise the rows to their powers, and `angles` is the
+    total length of the axes. The rest are counts of the kernel's work."""
     rows, cols = shape
-    set_up = 1e6 + 5e3 * rows * cols + 60 * values
-    search = outer_points * 30 * rows * cols + nodes * (70 + 3 * rows)
-    return set_up + search + (points + 6 * split_points) * 0.25 * (steps + rows)
+    set_up = SET_UP + 1e4 * rows * cols + 120 * angles
+    search = outer_points * (500 + 40 * rows * cols) + nodes * (70 + 3 * rows)
+    return set_up + search + (terms + 8 * split_terms) * 0.25 * (steps + rows)

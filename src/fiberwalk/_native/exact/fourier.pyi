@@ -1,7 +1,6 @@
 from fiberwalk._types import Floats, Ints
 
 LONGEST_AXIS: int
-MOST_LINES: int
 
 class Tables:
     def __init__(
@@ -15,11 +14,12 @@ class Tables:
         shares: Floats,
         middles: Floats,
         speeds: Floats,
-        limits: Floats,
         power: float,
     ) -> None: ...
+    def set_limits(self, limits: Floats) -> None: ...
 
 class Search:
     def __init__(self, tables: Tables, path: str, stop: Ints) -> None: ...
     def survey(self, kept: Ints) -> tuple[int, float]: ...
+    def probe(self, points: Ints) -> tuple[float, float, float]: ...
     def run(self, points: Ints, totals: Floats) -> None: ...

@@ -23,7 +23,7 @@ SPLIT_ROUNDOFF = 2.0**-75
 _BESSEL = 0.47
 # The shares of the allowed error that go to aliasing, to dropped terms at the last column and
 # before it, and to rounding. They are round figures, and they decide only the cost.
-_ALIASED, _DROPPED_LAST, _DROPPED_EARLY, _ROUNDED = 0.3, 0.3, 0.05, 0.1
+_ALIASED, _DROPPED_LAST, _DROPPED_EARLY, _ROUNDED = 0.3, 0.25, 0.05, 0.1
 # Chernoff's bound is tried at these multiples of the exponent that suits a normal law.
 _EXPONENTS = 2.0 ** np.array([-9, -7, -5, -4, -3, -2.4, -1.8, -1.3, -0.9, -0.6, -0.3, 0, 0.4, 1, 2])
 # Nothing is dropped at a G below this, where its own rounding would weaken the bound.
@@ -92,19 +92,36 @@ class Grid:
         factor = (outer + 1) * (roots + cols) + cols
         return 1.65 * SPLIT_ROUNDOFF * (self.rows.items * factor + (outer + cols) * roots)
 
+    @property
+    def outer_points(self) -> float:
+        """Half of the first axis is enough, by symmetry."""
+        return (self.sizes[0] // 2 + 1) * self.sizes[1 : self.rows.outer].prod(dtype=float)
+
+    @property
+    def allowed_drop(self) -> float:
+        """What the terms that are dropped at the columns should add up to."""
+        return (_DROPPED_LAST + _DROPPED_EARLY) * self.allowed * self.points / 2
+
     @cached_property
-    def limits(self) -> Floats:
-        """The least G that is kept on the outer axes, at each later column, and for splitting."""
+    def thresholds(self) -> Floats:
+        """Terms whose bound is below these are dropped on the outer axes, dropped at each later
+        column, and found in plain doubles."""
         outer, cols = self.rows.outer, self.rows.weights.shape[1]
         # A term's error counts twice in the width of the bounds on a chance.
         total = self.allowed * self.points / 2
-        bounds = []
-        for col in range(cols):
-            share = _DROPPED_LAST if col == cols - 1 else _DROPPED_EARLY / (cols - 1)
+        bounds = [_DROPPED_EARLY * total / self.points]
+        for col in range(1, cols):
+            share = _DROPPED_LAST if col == cols - 1 else _DROPPED_EARLY / (cols - 2)
             later = prod(self.sizes[outer + col + 1 :].astype(float).tolist())
             bounds.append(self._bound(share * total / later, outer + col + 1))
         in_doubles = self._bound(_ROUNDED * total / self.plain_rounding, outer + cols)
-        limits = np.array([*bounds, max(in_doubles, bounds[-1])]) ** (1 / self.power)
+        return np.array([*bounds, max(in_doubles, bounds[-1])])
+
+    def limits(self, caution: float = 1.0) -> Floats:
+        """The thresholds as values of G, with those of the columns divided by `caution`."""
+        thresholds = self.thresholds.copy()
+        thresholds[1:] /= caution
+        limits = thresholds ** (1 / self.power)
         return np.where(limits < _LEAST_LIMIT, 0, limits)
 
     def _bound(self, total: float, axes: int) -> float:
@@ -129,20 +146,14 @@ class Grid:
         side = radius * exp((half * log(pi) - lgamma(half + 1)) / max(len(sizes), 1)) / (2 * pi)
         return float(np.maximum(sizes * np.minimum(side / deviations, 1), 1).prod())
 
-    @cached_property
-    def cost(self) -> float:
-        outer, cols = self.rows.outer, self.rows.weights.shape[1]
-        bounds = self.limits**self.power
-        counts = [self.kept(bounds[col], outer + col + 1) / 2 for col in range(cols)]
-        return costs.inversion(
-            self.rows.counts.shape,
-            len(self.rows.chain),
-            values=int(self.sizes.sum()),
-            outer_points=counts[0],
-            nodes=sum(counts[:-1]),
-            points=counts[-1],
-            split_points=self.kept(bounds[-1], outer + cols) / 2,
-        )
+    def cost(self, outer_points: float = 0.0, nodes: float = 0.0, terms: float = 0.0) -> float:
+        """Given what is known of the work. The main peak alone takes at least so much."""
+        axes = len(self.sizes)
+        kept, split = (self.kept(bound, axes) / 2 for bound in self.thresholds[-2:])
+        nodes = max(nodes, self.kept(self.thresholds[-2], axes - 1) / 2)
+        work = outer_points, nodes, max(terms, kept), split * (self.thresholds[-1] < 1)
+        shape, steps = self.rows.counts.shape, len(self.rows.chain)
+        return costs.inversion(shape, steps, int(self.sizes.sum()), *work)
 
 
 def _residuals(tilted: TiltedRows) -> tuple[Floats, Floats]:

@@ -24,6 +24,8 @@ _TWO_PI = 0x6487ED5110B4611A62633145C06E0E689
 _SAFETY = 1.02
 # Keeps the lists of outer points and their totals to about 200 MB.
 _MOST_OUTER_POINTS = 2**21 + 1
+# Random descents for the estimate of the cost. They take about a fifth of the set-up.
+_PROBES = 1024
 
 
 class Totals(NamedTuple):
@@ -36,8 +38,6 @@ class Totals(NamedTuple):
     dropped: Floats
     plain: Floats
     split: Floats
-    nodes: Floats
-    plain_points: Floats
     split_points: Floats
 
 
@@ -51,21 +51,63 @@ class Chances(NamedTuple):
     each: float
 
 
-def invert(grid: Grid, pool: Pool, control: Control) -> Chances:
-    tables, size = _tables(grid), int(grid.sizes[0])
-    outer_sizes = grid.sizes[: grid.rows.outer]
-    room = min(outer_sizes.prod(dtype=float), _MOST_OUTER_POINTS)
-    points = np.empty((int(room), len(outer_sizes)), dtype=np.int64)
-    count, surveyed = control.call(
-        grid.cost, Search(tables, vector_path(), control.stop).survey, points
-    )
-    if count > room:
-        raise OutOfReachError("its characteristic function has too many peaks")
-    points = points[:count]
-    totals = _totals(tables, points, grid.cost, Pool(pool.workers), control)
+class Inversion:
+    """Looks over a grid, so as to state the cost of summing it."""
 
+    def __init__(self, grid: Grid, control: Control) -> None:
+        self._grid, self._control, self._tables = grid, control, _tables(grid)
+        self._tables.set_limits(grid.limits())
+        # The normal approximation knows nothing of further peaks, which sparse tables and scores
+        # with gaps have many of. Random descents find their cost, and what is dropped beside them.
+        self._surveyed = self._survey(_PROBES)
+        if self._surveyed is None:
+            rng, sizes = np.random.default_rng(0), grid.sizes[: grid.rows.outer]
+            sample, count = rng.integers(sizes, size=(_PROBES, len(sizes))), grid.outer_points
+        else:
+            count = len(self._surveyed[0])
+            sample = self._surveyed[0].repeat(-(-_PROBES // 2 // max(count, 1)), axis=0)
+        found = np.array(self._search().probe(sample)) * count / max(len(sample), 1)
+        nodes, terms, dropped = found.tolist()
+        self.cost = grid.cost(min(count, nodes + _PROBES), nodes, terms)
+        self._tables.set_limits(grid.limits(max(2 * dropped / grid.allowed_drop, 1)))
+
+    def _search(self) -> Search:
+        return Search(self._tables, vector_path(), self._control.stop)
+
+    def _survey(self, room: int) -> tuple[Ints, float] | None:
+        """The outer points that matter and a bound on the rest, unless they are too many."""
+        points = np.empty((room, self._grid.rows.outer), dtype=np.int64)
+        cost = self._grid.cost(min(room, self._grid.outer_points))
+        count, dropped = self._control.call(cost, self._search().survey, points)
+        return (points[:count], dropped) if count <= room else None
+
+    def run(self, pool: Pool) -> Chances:
+        room = int(min(self._grid.outer_points, _MOST_OUTER_POINTS))
+        surveyed = self._surveyed or self._survey(room)
+        if surveyed is None:
+            raise OutOfReachError("its characteristic function has too many peaks")
+        points, dropped = surveyed
+        # The tables are shared, so the parts stay on threads even with an executor.
+        return _chances(self._grid, points[:, 0], self._totals(points, Pool(pool.workers)), dropped)
+
+    def _totals(self, points: Ints, pool: Pool) -> Totals:
+        """Each outer point is summed on its own, so the result does not depend on the threads."""
+        totals = np.empty((len(points), len(Totals._fields)))
+        parts = max(min(pool.parts(self.cost), len(points)), 1)
+        cuts = [len(points) * k // parts for k in range(parts + 1)]
+
+        def run(part: slice) -> None:
+            self._control.call(self.cost, self._search().run, points[part], totals[part])
+
+        tasks = [partial(run, slice(*cuts[k : k + 2])) for k in range(parts)]
+        pool.run(tasks, self.cost, self._control, [1] * parts)
+        return Totals(*totals.T)
+
+
+def _chances(grid: Grid, frequency: Ints, totals: Totals, surveyed: float) -> Chances:
+    """From the totals at outer points with these places on the score's axis."""
+    size = int(grid.sizes[0])
     # The function at -t is the conjugate of that at t, so most points stand for two.
-    frequency = points[:, 0]
     copies = np.where(2 * frequency % size == 0, 1.0, 2.0)
     terms = copies * ((totals.re + totals.re_lost) + 1j * (totals.im + totals.im_lost))
     chances = np.fft.fft(_by_frequency(terms, frequency, size)).real / grid.points
@@ -75,27 +117,11 @@ def invert(grid: Grid, pool: Pool, control: Control) -> Chances:
         + grid.split_rounding * totals.split
         + SPLIT_ROUNDOFF * (grid.rows.items + 4) * totals.split_points
     )
-    summing = ROUNDOFF * (8 * log2(size) + 2 * log2(count + 1) + 8) * np.abs(terms).sum()
+    summing = ROUNDOFF * (8 * log2(size) + 2 * log2(len(terms) + 1) + 8) * np.abs(terms).sum()
     error = 2 * surveyed + copies @ (totals.dropped + rounding) + summing
     error, aliasing = _SAFETY * float(error) / grid.points, _SAFETY * grid.aliasing
     lower = np.maximum(np.roll(chances, -grid.first) - (error + aliasing), 0)
     return Chances(grid.first, lower, 2 * error + aliasing)
-
-
-def _totals(tables: Tables, points: Ints, cost: float, pool: Pool, control: Control) -> Totals:
-    """Each outer point is summed on its own, so the result does not depend on the threads."""
-    totals = np.empty((len(points), len(Totals._fields)))
-    parts = max(min(pool.parts(cost), len(points)), 1)
-    cuts = [len(points) * k // parts for k in range(parts + 1)]
-
-    def run(part: slice) -> None:
-        control.call(
-            cost, Search(tables, vector_path(), control.stop).run, points[part], totals[part]
-        )
-
-    tasks = [partial(run, slice(*cuts[k : k + 2])) for k in range(parts)]
-    pool.run(tasks, cost, control, [1] * parts)
-    return Totals(*totals.T)
 
 
 def _by_frequency(terms: NDArray[Any], frequency: Ints, size: int) -> NDArray[Any]:
@@ -147,7 +173,6 @@ def _tables(grid: Grid) -> Tables:
         shares=np.ascontiguousarray(shares.T),
         middles=middles,
         speeds=speeds * 2 * pi / grid.sizes[: rows.outer],
-        limits=grid.limits,
         power=grid.power,
     )
 

@@ -9,7 +9,7 @@ from fiberwalk._core.law.tilted import Scored
 from fiberwalk._core.run.control import Control
 from fiberwalk._core.run.pool import Pool
 from fiberwalk._engines.exact.fourier.grid import Grid
-from fiberwalk._engines.exact.fourier.inversion import invert
+from fiberwalk._engines.exact.fourier.inversion import Inversion
 from fiberwalk._engines.exact.fourier.rows import PRECISE, Rows, TiltedRows
 from fiberwalk._limits import OutOfReachError
 from fiberwalk._model.fit.fiber import Fiber
@@ -28,12 +28,12 @@ class FourierLaw:
         return self._rows.tilted(self._scored.fit(tilt).logs, tilt)
 
     def cost(self, tilt: float, depth: float) -> float:
-        return Grid.of(self._tilted(tilt), depth).cost
+        return Inversion(Grid.of(self._tilted(tilt), depth), self._control).cost
 
     def window(self, tilt: float, depth: float) -> tuple[Law, float]:
         """Lower bounds on the weights, and the log of the most that they lack under the tilt."""
         tilted = self._tilted(tilt)
-        first, lower, each = invert(Grid.of(tilted, depth), self._pool, self._control)
+        first, lower, each = Inversion(Grid.of(tilted, depth), self._control).run(self._pool)
         scale = float(PRECISE.subtract(tilted.precise[1], self._tilted(0.0).precise[1]))
         with np.errstate(divide="ignore"):
             law = Law.dense(first, np.log(lower) + scale, tilt, False)
@@ -50,7 +50,7 @@ class FiberChance:
             try:
                 rows = Rows.of(fiber, None)
                 self._grid = Grid.of(rows.tilted(np.log(fiber.expected[fiber.free]), 0.0), depth)
-                self.cost = self._grid.cost
+                self.cost = Inversion(self._grid, Control()).cost
             except OutOfReachError:
                 self.cost = inf
 
@@ -63,7 +63,7 @@ class FiberChance:
         observed = float(log_poisson(fiber.table, fiber.expected).sum())
         if self._grid is None:
             return observed
-        (chance,) = invert(self._grid, pool, control).lower
+        (chance,) = Inversion(self._grid, control).run(pool).lower
         given = _at_means(self._grid.rows.totals) + _at_means(fiber.table[~fiber.free])
         return max(log(chance) + given, observed) if chance else observed
 
