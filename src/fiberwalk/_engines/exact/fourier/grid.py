@@ -127,7 +127,7 @@ class Grid:
     def _bound(self, total: float, axes: int) -> float:
         """The bound below which the terms on the first so many axes add up to about this total."""
         bound, dimension = min(total, 1), np.count_nonzero(self.sizes[:axes] > 1)
-        for _ in range(4):
+        for _ in range(3):
             # The terms below a bound add up to about the bound times the number of points in a
             # shell just beyond it, over which they fall by a factor of e.
             beyond = bound / 20
@@ -137,19 +137,18 @@ class Grid:
 
     def kept(self, bound: float, axes: int) -> float:
         """About how many points on the first so many axes have terms above a bound."""
-        items = self.rows.items
-        radius = sqrt(items * max(1 - bound ** (1 / self.power), 0))
-        sizes, deviations = self.sizes[:axes], self.deviations[:axes]
-        sizes, deviations = sizes[sizes > 1], deviations[sizes > 1]
-        half = len(sizes) / 2
+        radius = sqrt(self.rows.items * max(1 - bound ** (1 / self.power), 0))
+        every = zip(self.sizes[:axes].tolist(), self.deviations[:axes].tolist(), strict=True)
+        used = [(size, deviation) for size, deviation in every if size > 1]
+        half = len(used) / 2
         # The side of a cube that has the volume of the ellipsoid, in turns.
-        side = radius * exp((half * log(pi) - lgamma(half + 1)) / max(len(sizes), 1)) / (2 * pi)
-        return float(np.maximum(sizes * np.minimum(side / deviations, 1), 1).prod())
+        side = radius * exp((half * log(pi) - lgamma(half + 1)) / max(len(used), 1)) / (2 * pi)
+        return prod(max(size * min(side / deviation, 1.0), 1.0) for size, deviation in used)
 
     def cost(self, outer_points: float = 0.0, nodes: float = 0.0, terms: float = 0.0) -> float:
         """Given what is known of the work. The main peak alone takes at least so much."""
         axes = len(self.sizes)
-        kept, split = (self.kept(bound, axes) / 2 for bound in self.thresholds[-2:])
+        kept, split = (self.kept(bound, axes) / 2 for bound in self.thresholds[-2:].tolist())
         nodes = max(nodes, self.kept(self.thresholds[-2], axes - 1) / 2)
         work = outer_points, nodes, max(terms, kept), split * (self.thresholds[-1] < 1)
         shape, steps = self.rows.counts.shape, len(self.rows.chain)
