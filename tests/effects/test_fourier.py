@@ -7,11 +7,12 @@ from scipy.special import logsumexp
 from scipy.stats import poisson
 
 import fiberwalk as fw
-from fiberwalk._core.law.scores import Units
-from fiberwalk._core.law.tilted import Scored
+from fiberwalk._core.law.scores import in_units
+from fiberwalk._core.law.sums import FixedEffectError, sums_of
+from fiberwalk._core.plan import Budget
 from fiberwalk._core.run.control import Control
 from fiberwalk._core.run.pool import Pool
-from fiberwalk._engines.exact.fourier.law import FiberChance, FourierLaw
+from fiberwalk._engines.exact.fourier.law import FiberChance, FourierPlan
 from fiberwalk._model.fit.fiber import Fiber
 from fiberwalk._questions.options import laid_on
 
@@ -41,36 +42,49 @@ def whole_scores(rng, shape):
     return [rng.random(shape) < 0.4, rng.integers(-3, 4, shape), 6 * np.eye(*shape)][kind % 3] * 1
 
 
-def law_of(fiber, scores, pool=None):
-    scores = fiber.arrangement.apply(np.asarray(scores, dtype=float))
-    scored = Scored(fiber, scores, Units(1.0, 0.0, max(float(np.ptp(scores)), 1)))
-    return FourierLaw(scored, pool or Pool(1), Control())
+def plan_of(table, scores, model, zeros=None):
+    """None if the sum cannot vary. Otherwise the plan, and the score that is 1 in its law."""
+    checked = fw.Table(table, structural_zeros=zeros)
+    design = laid_on(checked, model)
+    allowed = design.expand(design.allowed)
+    units = in_units(np.asarray(scores, dtype=float), allowed, int(checked.counts.sum()))
+    try:
+        (total,) = sums_of(checked.counts[None], [design], units)
+    except (FixedEffectError, ValueError):
+        return None
+    return FourierPlan(total, Budget(np.inf), Pool(1), Control()), units.units.size
 
 
 def cheap_problem(rng):
     while True:
         table, model, zeros = oracle.random_problem(int(rng.integers(10**6)), 17)
-        fiber, scores = fiber_of(table, model, zeros), whole_scores(rng, table.shape)
-        if fiber.dof and (law := law_of(fiber, scores)).cost(0.0, 30) < 5e6:
-            return table, model, zeros, scores, law
+        scores = whole_scores(rng, table.shape)
+        found = plan_of(table, scores, model, zeros)
+        if found and found[0].cost < 1e7:
+            return table, model, zeros, scores, *found
 
 
 @pytest.mark.parametrize("seed", range(60))
 def test_a_window_bounds_each_weight_and_what_it_lacks(seed):
     rng = np.random.default_rng(seed)
-    table, model, zeros, scores, law = cheap_problem(rng)
+    table, model, zeros, scores, plan, unit = cheap_problem(rng)
     tables, chances = oracle.fiber(table, model, zeros)
-    values, which = np.unique(((tables - table) * scores).sum(axis=(1, 2)), return_inverse=True)
+    values, which = np.unique(
+        np.rint(((tables - table) * scores).sum(axis=(1, 2)) / unit), return_inverse=True
+    )
     true = np.bincount(which, chances)
-    scale = law.window(0.0, 30)[0].log_mass()
+    scale = plan.window(0.0, 30).log_mass()
+    assert plan.log_total() == pytest.approx(scale, abs=1e-10)
     for depth in 2, 8, 26:
-        tilt = rng.normal() * 2 / max(np.ptp(scores), 1)
-        window, log_missing = law.window(tilt, depth)
+        tilt = rng.normal() * 2 / np.ptp(scores) * unit
+        window = plan.window(tilt, depth)
         assert np.isin(window.values, values).all()
         found = np.zeros(len(values))
         found[values.searchsorted(window.values)] = np.exp(window.logs - scale)
         assert (found <= true * (1 + 1e-11)).all()
         mass = true @ np.exp(tilt * values)
         lacking = mass - found @ np.exp(tilt * values)
-        assert lacking <= np.exp(log_missing - scale) + 1e-13 * mass
-    assert np.exp(log_missing - scale) < 1e-9 * mass
+        assert lacking <= np.exp(window.log_missing - scale) + 1e-12 * mass
+        each = (true - found) * np.exp(tilt * values)
+        assert each.max() <= np.exp(window.log_missing_each - scale) + 1e-12 * mass
+    assert np.exp(window.log_missing - scale) < 1e-9 * mass

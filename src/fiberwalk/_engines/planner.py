@@ -31,6 +31,7 @@ from fiberwalk._engines.exact.convolution import Convolution
 from fiberwalk._engines.exact.corner.law import NestedRectangles, RookNumbers
 from fiberwalk._engines.exact.cover import summed_inference
 from fiberwalk._engines.exact.enumeration import Enumeration, ShortSearch
+from fiberwalk._engines.exact.fourier.law import Fourier
 from fiberwalk._engines.exact.law_network import LawNetwork
 from fiberwalk._engines.exact.network import NetworkSum
 from fiberwalk._engines.exact.one_more_sum import OneMoreSum
@@ -71,6 +72,7 @@ ENGINES: list[Engine] = [
     ShortSearch(),
     NetworkSum(),
     LawNetwork(),
+    Fourier(),
     NestedRectangles(),
     RookNumbers(),
     Enumeration(),

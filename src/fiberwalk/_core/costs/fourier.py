@@ -1,7 +1,9 @@
 """The cost of Fourier inversion."""
 
 # Choosing a grid and preparing its tables, however small they are.
-SET_UP = 2e6
+SET_UP = 1.5e6
+# An interval and a p-value take a window at each end. The null law's total costs far less.
+USUAL_WINDOWS = 2.2
 
 
 def inversion(

@@ -1,7 +1,8 @@
 """From the law of S to p-values, the conditional estimate and the exact interval."""
 
 from dataclasses import dataclass
-from math import exp, inf, log, nan
+from math import exp, inf, log, log1p, nan
+from typing import NamedTuple
 
 import numpy as np
 
@@ -141,14 +142,28 @@ def central_pvalues(law: Law, alternative: str, tilts: Floats) -> Floats:
     return np.minimum({"less": less, "greater": greater, "two-sided": both}[alternative], 1)
 
 
-def extremes(law: Law, question: Question) -> Extremes:
-    total, tied = law.log_mass(), law.log_mass(0.0, law.tied)
+class KnownTotal(NamedTuple):
+    """The log of the sum of all weights, for a law that holds only the small tail on one side."""
+
+    log_total: float
+    side: int
+
+
+def tie_slack(law: Law, log_tied: float) -> Floats:
+    """How far the log of each weight may be from the observed value's, and count as equal."""
+    return _EQUAL_LOGS + 16 * EPSILON * (abs(log_tied) + _LOG_OF_COUNT * np.abs(law.values))
+
+
+def extremes(law: Law, question: Question, known: KnownTotal | None = None) -> Extremes:
+    total, tied = known.log_total if known else law.log_mass(), law.log_mass(0.0, law.tied)
     if question.by_probability:
         if tied == -inf:
             return Extremes(-inf, -inf)
-        slack = _EQUAL_LOGS + 16 * EPSILON * (abs(tied) + _LOG_OF_COUNT * np.abs(law.values))
+        slack = tie_slack(law, tied)
         rarer, equal = law.logs[law.logs <= tied + slack], law.logs[abs(law.logs - tied) <= slack]
         return Extremes(float(log_sum(rarer)) - total, float(log_sum(equal)) - total)
+    tails = {side: law.log_mass(0.0, law.tail(side)) - total for side in (DOWN, UP)}
+    if known:
+        tails[-known.side] = log1p(exp(tied - total) - exp(tails[known.side]))
     sides = {"less": [DOWN], "greater": [UP], "two-sided": [DOWN, UP]}[question.alternative]
-    smallest = min(law.log_mass(0.0, law.tail(side)) for side in sides)
-    return Extremes(smallest - total, tied - total, len(sides))
+    return Extremes(min(tails[side] for side in sides), tied - total, len(sides))

@@ -38,6 +38,8 @@ class Law:
     logs: Floats
     # A proved bound on the log of the weight that is left out, under the tilt that it was made for.
     log_missing: float = inf
+    # The same for what any one whole value lacks, where a better bound is known for that.
+    log_missing_each: float = inf
 
     @property
     def complete(self) -> bool:

@@ -2,8 +2,10 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from math import inf
 
-from fiberwalk._core.law.law import DEEPEST, Law, Moments
+from fiberwalk._core.law.ends import furthest
+from fiberwalk._core.law.law import DEEPEST, UP, USUAL_DEPTH, Law, Moments
 from fiberwalk._core.law.sums import SumOfScores
 
 
@@ -13,6 +15,13 @@ class LawPlan:
     cost: float
     # Whether S has so few values that one deep window may hold them all.
     has_few_values = False
+    # The depth of window that a usual question needs, and the most that is worth asking for.
+    usual_depth, deepest = USUAL_DEPTH, DEEPEST
+
+    @property
+    def is_shallow(self) -> bool:
+        """Shallow windows cost far more as they deepen, and bound what each value lacks."""
+        return self.deepest < DEEPEST
 
     def whole(self) -> Law | None:
         """The complete law, if that is cheaper than windows."""
@@ -35,6 +44,14 @@ class LawPlan:
         """False only if it is proved that no table has a value beyond the observed one."""
         raise NotImplementedError
 
+    def furthest(self, tilt: float, side: int) -> float:
+        """A value that no table passes on one side. It is close if the tilt keeps S near there."""
+        raise NotImplementedError
+
+    def log_total(self) -> float | None:
+        """The log of the sum of all the weights, to 1e-9, if that is cheaper than a window."""
+        return None
+
 
 # An interval and a p-value take a window at each end, and one at the null hypothesis.
 USUAL_WINDOWS = 3
@@ -54,6 +71,10 @@ class Windows(LawPlan):
 
     def passes(self, side: int) -> bool:
         return self._total.passes(side)
+
+    def furthest(self, tilt: float, side: int) -> float:
+        total = self._total
+        return furthest(total.scored, tilt, side) if len(total.tables) == 1 else side * inf
 
 
 class WholeLaw(LawPlan):
@@ -77,3 +98,9 @@ class WholeLaw(LawPlan):
 
     def passes(self, side: int) -> bool:
         return self._law.passes(side)
+
+    def furthest(self, tilt: float, side: int) -> float:
+        return float(self._law.values[-1 if side == UP else 0])
+
+    def log_total(self) -> float:
+        return self._law.log_mass()

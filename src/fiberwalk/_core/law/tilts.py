@@ -37,7 +37,8 @@ class Guide:
             mean -= value
             is_at_end = value and variance < _NO_VARIANCE and high - low == inf
             if abs(mean) <= 0.4 * sqrt(variance) or is_at_end:
-                break
+                # Where the law is nearly normal, one more step all but centres it, for nothing.
+                return tilt - mean / variance if abs(mean) < self._mild * variance else tilt
             low, high = (tilt, high) if mean < 0 else (low, tilt)
             step = -mean / variance
             if abs(step) > longest:

@@ -17,6 +17,8 @@ from fiberwalk._types import Floats, Ints
 
 _TOO_MANY_VALUES = "the sum over its strata takes too many values"
 _MOST_VALUES = 2 * 10**7
+# The log of a round figure for the number of values in a window. It decides only the cost.
+_LOG_MANY_VALUES = 10.0
 
 
 class Convolution(LawPlan):
@@ -30,6 +32,8 @@ class Convolution(LawPlan):
         self._strata, self._tolerance = Counter(strata), tolerance
         self._budget, self._control = budget, control
         self.cost = sum(plan.cost for plan in self._strata)
+        self.usual_depth = min(plan.usual_depth for plan in self._strata)
+        self.deepest = min(plan.deepest for plan in self._strata)
 
     def whole(self) -> Law | None:
         laws = [plan.whole() for plan in self._strata.elements()]
@@ -39,13 +43,25 @@ class Convolution(LawPlan):
     def window(self, tilt: float, depth: float) -> Law:
         depth = min(depth, DEEPEST) + log(4)
         each = depth + log(self._strata.total())
+        # Beside shallow strata, what the others lack in all must be as small as what one value may.
+        more = _LOG_MANY_VALUES * self.is_shallow
         laws = [
-            law for plan, count in self._strata.items() for law in [plan.window(tilt, each)] * count
+            law
+            for plan, count in self._strata.items()
+            for law in [plan.window(tilt, each if plan.is_shallow else each + more)] * count
         ]
-        law = self._convolved(laws, tilt, depth)
-        # To first order, the shares that the strata lack add up. Twice that covers the rest.
-        lacking = [each.log_missing - each.log_mass(tilt) for each in laws if not each.complete]
-        return law.lacking(tilt, -log(2) - float(log_sum(np.array([-depth, *lacking]))))
+        law = self._convolved(laws, tilt, depth + more)
+        if law.complete:
+            return law
+        # To first order, the shares that the strata lack add up, in all and at any one value. Twice
+        # that covers the rest.
+        shares = [(-depth - more, -depth - more)]
+        for part in laws:
+            if not part.complete:
+                mass, lacking = part.log_mass(tilt), part.log_missing
+                shares.append((lacking - mass, min(lacking, part.log_missing_each) - mass))
+        bounds = log_sum(np.array(shares), axis=0) + law.log_mass(tilt) + log(2)
+        return Law(law.values, law.logs, *bounds.tolist())
 
     def moments(self, tilt: float) -> Moments:
         each = np.array([plan.moments(tilt) for plan in self._strata])
@@ -53,6 +69,17 @@ class Convolution(LawPlan):
 
     def passes(self, side: int) -> bool:
         return any(plan.passes(side) for plan in self._strata)
+
+    def furthest(self, tilt: float, side: int) -> float:
+        return sum(count * plan.furthest(tilt, side) for plan, count in self._strata.items())
+
+    def log_total(self) -> float | None:
+        total = 0.0
+        for plan, count in self._strata.items():
+            if (own := plan.log_total()) is None:
+                return None
+            total += count * own
+        return total
 
     def _convolved(self, laws: list[Law], tilt: float, depth: float) -> Law:
         spans, budget = np.array([law.values[-1] - law.values[0] + 1 for law in laws]), self._budget

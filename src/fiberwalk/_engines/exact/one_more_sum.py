@@ -9,12 +9,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import chain
-from math import sqrt
+from math import inf, sqrt
 
 import numpy as np
 
 from fiberwalk._core.job import Job
-from fiberwalk._core.law.ends import furthest
 from fiberwalk._core.law.law import DOWN, UP, Law
 from fiberwalk._core.law.plans import LawPlan
 from fiberwalk._core.law.scores import in_units
@@ -24,7 +23,7 @@ from fiberwalk._core.plan import Budget, Plan
 from fiberwalk._core.statistics.ratio import LikelihoodRatio
 from fiberwalk._core.tally.estimate import Estimate, from_chances
 from fiberwalk._engines.base import ExactEngine
-from fiberwalk._engines.exact.cover import Cover
+from fiberwalk._engines.exact.cover import Cover, Need
 from fiberwalk._limits import OutOfReachError
 from fiberwalk._model.design import Design
 from fiberwalk._model.fit.ratio import Mirrored, further_sum
@@ -97,13 +96,14 @@ class _BothSides:
         self._near = UP if self._mean < 0 else DOWN
 
     def estimate(self) -> Estimate:
-        law = self._plan.whole()
+        law, whole = self._plan.whole(), None
         if law is None:
+            whole = self._plan.log_total()
             cover = Cover(self._plan, 0.0)
             cover.add(self._total.centre)
-            cover.meet(partial(self._needs, cover))
+            cover.meet(partial(self._needs, cover, whole is not None))
             law = cover.law
-        ratio, whole = self._ratio, law.log_mass()
+        ratio, whole = self._ratio, max(law.log_mass(), -inf if whole is None else whole)
         less = self._below(law.values, ratio.observed - ratio.tolerance)
         no_more = self._below(law.values, ratio.observed + ratio.tolerance)
         tied = np.append(law.logs[no_more.start : less.start], law.logs[less.stop : no_more.stop])
@@ -119,23 +119,23 @@ class _BothSides:
         down = bisect_left(values[:middle][::-1], True, key=reaches)
         return slice(middle - down, middle + bisect_left(values[middle:], True, key=reaches))
 
-    def _needs(self, cover: Cover, law: Law) -> Iterator[tuple[float, float]]:
-        yield 0.0, law.log_mass()
+    def _needs(self, cover: Cover, is_total_known: bool, law: Law) -> Iterator[Need]:
         less = self._below(law.values, self._ratio.observed - self._ratio.tolerance)
+        if not is_total_known or less.start == less.stop:
+            yield cover.whole(0.0, law.log_mass())
         if less.start == less.stop:  # The tail is all that has been found, and that is nearly all.
             return
         log_tail, far = _outside(law, less), -self._near
         # On the far side, the tail can only start beyond the last value that is known to be less.
         far_start = law.values[less.stop - 1 if far == UP else less.start] + far
         for side, start in (self._near, 0.0), (far, far_start):
-            if cover.is_enough_beyond(start, side, log_tail):
+            if cover.tail(start, side, log_tail, 0.0).excess <= 0:
                 continue
             tilt = self._mirror_tilt() if side == far else None
-            if tilt is None or tilt in cover.depths:
+            if tilt is None or tilt in cover.tilts:
                 tilt = side * max(side * self._guide.centre(start), 0.0)
-            if side * (furthest(self._total.scored, tilt, side) - start) >= 0:
-                # Beyond `start`, a tilt multiplies every weight by exp(tilt × start) or more.
-                yield tilt, log_tail + tilt * start
+            if side * (self._plan.furthest(tilt, side) - start) >= 0:
+                yield cover.tail(start, side, log_tail, tilt)
 
     def _mirror_tilt(self) -> float:
         """The tilt on the far side whose fit has about the observed ratio, or that nears the end of

@@ -1,43 +1,102 @@
 """Windows of the law of S, and the mass of a fiber, from the chances that an inversion gives."""
 
+from dataclasses import replace
+from functools import cached_property
 from math import inf, log
 
 import numpy as np
 
+from fiberwalk._core.costs import fourier as costs
+from fiberwalk._core.job import Job
 from fiberwalk._core.law.law import Law
-from fiberwalk._core.law.tilted import Scored
+from fiberwalk._core.law.plans import LawPlan, Windows
+from fiberwalk._core.law.sums import SumOfScores
+from fiberwalk._core.plan import Budget
 from fiberwalk._core.run.control import Control
 from fiberwalk._core.run.pool import Pool
+from fiberwalk._engines.base import ExactEngine
 from fiberwalk._engines.exact.fourier.grid import Grid
-from fiberwalk._engines.exact.fourier.inversion import Inversion
+from fiberwalk._engines.exact.fourier.inversion import Chances, Inversion
 from fiberwalk._engines.exact.fourier.rows import PRECISE, Rows, TiltedRows
 from fiberwalk._limits import OutOfReachError
+from fiberwalk._model.design import Design
 from fiberwalk._model.fit.fiber import Fiber
 from fiberwalk._model.fit.windows import log_poisson
 from fiberwalk._types import Ints
 
+# Beyond so many items, rounding alone would use up the accuracy of 1e-9.
+_MOST_ITEMS = 2 * 10**9
+# The null law's total is wanted to exp(-23), or 1e-10. It is tried at these depths in turn.
+_TOTAL_ACCURACY, _TOTAL_DEPTHS = 23.0, (25.0, 30.0)
 
-class FourierLaw:
-    """A weight is the chance of a value of S and of the fixed sums, given the rows' totals."""
 
-    def __init__(self, scored: Scored, pool: Pool, control: Control) -> None:
-        self._scored, self._pool, self._control = scored, pool, control
-        self._rows = Rows.of(scored.fiber, scored.scores)
+class Fourier(ExactEngine):
+    def serves(self, design: Design) -> bool:
+        return True
+
+    def law(self, job: Job, budget: Budget) -> LawPlan | None:
+        total = job.sum
+        if total is None or not total.units.whole:
+            return None
+        if total.fiber.table.sum() > _MOST_ITEMS:
+            raise OutOfReachError("its counts are too large for Fourier inversion")
+        return FourierPlan(total, budget, job.options.pool, job.control)
+
+
+class FourierPlan(Windows):
+    """A weight is the null chance of a value of S and of the fixed sums, given the rows' totals."""
+
+    # The usual depth leaves a factor of about 3 to spare for a 95% interval and a far p-value. At
+    # the deepest, the bound on the FFT's rounding is as large as all the other errors.
+    usual_depth, deepest = 22.5, 29.5
+
+    def __init__(self, total: SumOfScores, budget: Budget, pool: Pool, control: Control) -> None:
+        self._scored, self._budget, self._pool, self._control = total.scored, budget, pool, control
+        self._rows = Rows.of(total.fiber, total.scored.scores)
+        grid = Grid.of(self._tilted(total.centre), self.usual_depth)
+        budget.check(costs.USUAL_WINDOWS * grid.cost())
+        super().__init__(total, 0.0, self._window_at)
+        self.cost = costs.USUAL_WINDOWS * Inversion(grid, control).cost
 
     def _tilted(self, tilt: float) -> TiltedRows:
         return self._rows.tilted(self._scored.fit(tilt).logs, tilt)
 
-    def cost(self, tilt: float, depth: float) -> float:
-        return Inversion(Grid.of(self._tilted(tilt), depth), self._control).cost
+    @cached_property
+    def _null(self) -> TiltedRows:
+        return self._tilted(0.0)
 
-    def window(self, tilt: float, depth: float) -> tuple[Law, float]:
-        """Lower bounds on the weights, and the log of the most that they lack under the tilt."""
+    def _chances(self, tilted: TiltedRows, depth: float) -> Chances:
+        inversion = Inversion(Grid.of(tilted, min(depth, self.deepest)), self._control)
+        self._budget.spend(inversion.cost)
+        return inversion.run(self._pool)
+
+    def _window_at(self, tilt: float, depth: float) -> Law:
         tilted = self._tilted(tilt)
-        first, lower, each = Inversion(Grid.of(tilted, depth), self._control).run(self._pool)
-        scale = float(PRECISE.subtract(tilted.precise[1], self._tilted(0.0).precise[1]))
+        first, lower, each = self._chances(tilted, depth)
+        if not lower.any():
+            if depth >= self.deepest:
+                raise OutOfReachError("its fiber is too unlikely under its own fit")
+            return self._window_at(tilt, self.deepest)
+        scale = float(PRECISE.subtract(tilted.precise[1], self._null.precise[1]))
         with np.errstate(divide="ignore"):
-            law = Law.dense(first, np.log(lower) + scale, tilt, False)
-        return law, log(each * (len(lower) + 1)) + scale
+            law = Law.dense(first, np.log(lower) + scale, tilt, complete=False)
+        # The values that are not listed lack no more between them than one that is.
+        return Law(law.values, law.logs, log(each * (len(lower) + 1)) + scale, log(each) + scale)
+
+    def log_total(self) -> float | None:
+        return self._log_total
+
+    @cached_property
+    def _log_total(self) -> float | None:
+        fiber, rows = self._scored.fiber, self._rows
+        if fiber.core.size == 1:
+            return _at_means(rows.counts.sum(axis=0)) - _at_means(fiber.core)
+        unscored = replace(rows, is_needed=np.append(False, rows.is_needed[1:]))
+        for depth in _TOTAL_DEPTHS:
+            _, (lower,), each = self._chances(replace(self._null, rows=unscored), depth)
+            if lower and log(each / lower) < -_TOTAL_ACCURACY:
+                return log(lower)
+        return None
 
 
 class FiberChance:
