@@ -1,6 +1,6 @@
 """Sums over the counts of one cell: hypergeometric tails, and tilted Poisson laws."""
 
-from libc.math cimport INFINITY, ceil, exp, fabs, floor, log, log1p, sqrt
+from libc.math cimport INFINITY, ceil, exp, fabs, floor, lgamma, log, log1p, sqrt
 
 from fiberwalk._native.core.scorers cimport Term, cell_term
 from fiberwalk._native.core.terms cimport surprise_term
@@ -59,9 +59,16 @@ cdef double upper_tail(
         a, b, c, d = a + 1, b - 1, c - 1, d + 1
 
 
+# Most counts that are visited in a sparse table are below this, and their log x! is looked up.
+cdef enum:
+    FEW = 128
+
+cdef double[FEW] LOG_FACTORIALS = [lgamma(count + 1) for count in range(FEW)]
+
+
 cdef struct Cell:
     Term kind
-    double mean, theta, eta, threshold, growth
+    double mean, log_mean, theta, eta, threshold, growth
     # Weighted sums of 1, u, t, u², u t and t², for u = count - mean and the term t. They are in
     # units of exp(peak), where `peak` bounds the log of the weight of any one count.
     double peak
@@ -98,6 +105,7 @@ def tilted_cells(
     with nogil:
         for c in range(means.shape[0]):
             cell.mean, cell.eta, cell.peak = means[c], eta[c], -INFINITY
+            cell.log_mean = log(cell.mean)
             for k in range(6):
                 cell.sums[k] = 0
             start = min(floor(cell.mean), largest[c])
@@ -145,8 +153,12 @@ cdef inline void add_count(
     Cell* cell, double count, double term, double width, double bulge
 ) noexcept nogil:
     cdef Py_ssize_t k
-    cdef double u = count - cell.mean, cost = surprise_term(count, cell.mean) - bulge
-    cdef double log_weight = cell.theta * term + cell.eta * u - cost, weight = width, shrink
+    cdef double u = count - cell.mean, cost, log_weight, weight = width, shrink
+    if count < FEW:
+        cost = cell.mean - count * cell.log_mean + LOG_FACTORIALS[<int>count] - bulge
+    else:
+        cost = surprise_term(count, cell.mean) - bulge
+    log_weight = cell.theta * term + cell.eta * u - cost
     if term > 1 and cost < cell.safe_theta * term:
         cell.safe_theta = cost / term
     if log_weight > cell.peak:
@@ -154,8 +166,8 @@ cdef inline void add_count(
         for k in range(6):
             cell.sums[k] *= shrink
     else:
-        # Rounded up where it is negligible, since an exponential that underflows is slow.
-        weight *= exp(max(log_weight - cell.peak, -200))
+        # Rounded up where it is negligible, which saves the exponential.
+        weight *= exp(log_weight - cell.peak) if log_weight > cell.peak - 70 else 1e-30
     cell.sums[0] += weight
     cell.sums[1] += weight * u
     cell.sums[2] += weight * term

@@ -45,15 +45,16 @@ class FreeCells:
             first, second = partitions(fiber, fiber.free)
             edges.append(np.stack([first, second + first.max() + 1]) + self._nodes)
             self._nodes = int(edges[-1].max()) + 1
-        self._edges = np.hstack(edges).astype(np.int32)
+        self._edges = np.hstack(edges).astype(np.int32)  # Older SciPy takes no larger indices.
 
     def largest_counts(self) -> Floats:
         """No cell can exceed a sum that it is in, unless that sum has negative weights."""
         entries, totals = self.sums.tocoo(), self.sums @ self.counts
         totals[entries.row[entries.data < 0]] = np.inf
-        row, col, weight = (part[entries.data > 0] for part in (*entries.coords, entries.data))
+        kept = entries.data > 0
+        limits = np.floor(totals[entries.row[kept]] / entries.data[kept])
         largest = np.full(len(self.counts), np.inf)
-        np.minimum.at(largest, col, np.floor(totals[row] / weight))
+        np.minimum.at(largest, entries.col[kept], limits)
         return largest
 
     def heaviest_forest(self, weights: Floats) -> float:

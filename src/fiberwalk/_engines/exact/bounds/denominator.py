@@ -52,17 +52,26 @@ def _log_chance_of_core(fiber: Fiber) -> float:
     """
     free = fiber.fit.free
     counts, means, levels = fiber.core[free], fiber.fit.expected[free], fiber.design.level[free]
-    groups = partitions(fiber, free)
     held = (levels != np.bincount(levels).argmax()) & (not isinstance(fiber.family, Symmetric))
+    chance = _log_chance_with_held_cells(fiber, held)
+    if chance == -np.inf:  # The largest level could not restore the margins.
+        chance = _log_chance_with_held_cells(fiber, np.ones_like(held))
+    # The observed core is on the fiber, whatever becomes of the rounding.
+    return max(chance, float(log_poisson(counts, means).sum()))
+
+
+def _log_chance_with_held_cells(fiber: Fiber, held: Mask) -> float:
+    free = fiber.fit.free
+    counts, means, groups = fiber.core[free], fiber.fit.expected[free], partitions(fiber, free)
     values = _round_held_cells(fiber, held) if held.any() else counts[held]
     sums = [
         np.bincount(group, counts) - np.bincount(group[held], values, group.max() + 1)
         for group in groups
     ]
     chance = float(log_poisson(values, means[held]).sum())
-    chance += _log_chance_of_sums([group[~held] for group in groups], sums, means[~held])
-    # The observed core is on the fiber, whatever becomes of the rounding.
-    return max(chance, float(log_poisson(counts, means).sum()))
+    if held.all():
+        return chance
+    return chance + _log_chance_of_sums([group[~held] for group in groups], sums, means[~held])
 
 
 def _log_chance_of_sums(groups: list[Ints], sums: list[Any], means: Floats) -> float:
@@ -104,7 +113,7 @@ def _round_held_cells(fiber: Fiber, held: Mask) -> Ints:
         return counts
     matrix = fiber.design.core_configuration(free)
     margins, further = matrix[: height + width], matrix[height + width :]
-    part = connected_components(margins[:, ~held] @ margins[:, ~held].T)[1]
+    part = connected_components(_narrow(margins[:, ~held] @ margins[:, ~held].T))[1]
     signs = np.repeat([1, -1], [height, width])
     balance = csr_array((signs, (part, np.arange(height + width)))) @ margins[:, held]
     excess = further[:, held].toarray() - further[:, [int(held.argmin())]].toarray()
@@ -119,7 +128,7 @@ def _round_held_cells(fiber: Fiber, held: Mask) -> Ints:
     shortfall = kept @ (counts - low)
     found = milp(
         costs,
-        constraints=LinearConstraint(hstack([kept, kept, -kept]), shortfall, shortfall),
+        constraints=LinearConstraint(_narrow(hstack([kept, kept, -kept])), shortfall, shortfall),
         integrality=np.ones(len(costs)),
         bounds=Bounds(0, np.concatenate([np.ones(len(low)), reach, np.minimum(reach, low)])),
         options={"node_limit": _MOST_NODES, "mip_rel_gap": 0.9},
@@ -129,6 +138,13 @@ def _round_held_cells(fiber: Fiber, held: Mask) -> Ints:
     one, more, less = np.rint(found.x).reshape(3, -1)
     values = (low + one + more - less).astype(np.int64)
     return counts if (kept @ (values - counts)).any() else values
+
+
+def _narrow(matrix: Any) -> Any:
+    """The same sparse matrix with indices of 32 bits, which older SciPy's compiled code needs."""
+    matrix = matrix.tocsc()
+    matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
+    return matrix
 
 
 def _log_at_mean(counts: Any) -> float:

@@ -23,7 +23,7 @@ from fiberwalk._types import Floats
 _TIES = 32
 # A search evaluates this many cells in all, a few tenths of a second's work, but its number of
 # evaluations stays within the range. A cell of an effect costs a tenth as much.
-_CELL_EVALUATIONS, _EVALUATIONS = 300_000, (6, 50)
+_CELL_EVALUATIONS, _FEWEST_EVALUATIONS, _MOST_EVALUATIONS = 300_000, 6, 50
 # The `growth` of `tilted_cells`, which takes up to growth² / 4 of the log of the bound. The coarse
 # one is three times as quick, and is for tables of more than so many cells.
 _FINE_GROWTH, _COARSE_GROWTH, _MANY_CELLS = 0.1, 0.4, 3000
@@ -64,7 +64,10 @@ def log_effect_bound(strata: Sequence[Scored], side: int) -> float:
     scores = side * np.concatenate([scored.scores[scored.fiber.free] for scored in strata])
     scores, means = scores - scores @ cells.means / cells.means.sum(), cells.means
     slack = _TIES * fsum(scored.units.tolerance for scored in strata)
-    slack += ROUNDING * np.abs(scores).max() * cells.counts.sum()
+    largest = float(np.abs(scores).max())
+    if not largest:
+        return 0.0
+    slack, safe_theta = slack + ROUNDING * largest * cells.counts.sum(), 2 / largest
 
     def tilt(theta: float, eta: Floats) -> Tilted:
         """A cell's term is its score times (count − mean), so the tilted law is Poisson too."""
@@ -73,10 +76,10 @@ def log_effect_bound(strata: Sequence[Scored], side: int) -> float:
         log_sum = rise - means * change
         log_peak = log_sum + log_poisson(np.floor(tilted), tilted)
         moments = rise, scores * rise, tilted, scores * tilted, scores**2 * tilted
-        return Tilted(np.inf, log_sum, log_peak, *moments)
+        return Tilted(safe_theta, log_sum, log_peak, *moments)
 
     threshold = float(scores @ (cells.counts - means) - slack)
-    return log_chernoff_bound(cells, tilt, threshold, _evaluations(len(means) / 10))
+    return log_chernoff_bound(cells, tilt, threshold, _evaluations(len(means), 10))
 
 
 def _cell_sum_bound(cells: FreeCells, term: Term, threshold: float) -> float:
@@ -94,8 +97,8 @@ def _cell_sum_bound(cells: FreeCells, term: Term, threshold: float) -> float:
     return log_chernoff_bound(cells, tilt, threshold, _evaluations(len(means)))
 
 
-def _evaluations(cells: float) -> int:
-    return int(np.clip(_CELL_EVALUATIONS / cells, *_EVALUATIONS))
+def _evaluations(cells: int, speed: int = 1) -> int:
+    return int(min(speed * max(_CELL_EVALUATIONS / cells, _FEWEST_EVALUATIONS), _MOST_EVALUATIONS))
 
 
 def _ratio_bound(jobs: Sequence[Job], threshold: float) -> float:
