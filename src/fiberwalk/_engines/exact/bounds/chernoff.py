@@ -168,9 +168,10 @@ class _Search:
             meet = (high[1] - low[1] - high[2] * width) / (low[2] - high[2])
             if best.value - (low[1] + low[2] * meet) < _LEAST_GAIN:
                 break
-            length = low[0] + float(
-                np.clip(np.nan_to_num(meet, nan=0.1 * width), 1e-3 * width, width / 2)
-            )
+            # After a steep rise the tangents meet close to the far end, and halving is quicker.
+            furthest = 0.5 if high[1] > start.value else 0.99
+            share = np.clip(np.nan_to_num(meet / width, nan=0.1), 1e-3, furthest)
+            length = low[0] + float(share * width)
         return best
 
     def _newton_step(self, point: _Point) -> Floats:

@@ -54,8 +54,9 @@ def _log_chance_of_core(fiber: Fiber) -> float:
     counts, means, levels = fiber.core[free], fiber.fit.expected[free], fiber.design.level[free]
     held = (levels != np.bincount(levels).argmax()) & (not isinstance(fiber.family, Symmetric))
     chance = _log_chance_with_held_cells(fiber, held)
-    if chance == -np.inf:  # The largest level could not restore the margins.
-        chance = _log_chance_with_held_cells(fiber, np.ones_like(held))
+    # If the largest level could hardly restore the margins, one table near the fit does better.
+    if held.any() and chance < log_poisson(np.rint(means), means).sum():
+        chance = max(chance, _log_chance_with_held_cells(fiber, np.ones_like(held)))
     # The observed core is on the fiber, whatever becomes of the rounding.
     return max(chance, float(log_poisson(counts, means).sum()))
 
