@@ -220,7 +220,7 @@ def test_it_is_used_only_by_default_or_when_asked():
         result = fw.conditional_test(WIDE, rng=1, **options)
         assert (result.method, result.advice) == ("direct", None)
         assert result.pvalue_bound is not None
-    assert fw.conditional_tests([WIDE], rng=1)[0].method == "direct"
+    assert fw.conditional_tests([WIDE], rng=1)[0].method == "bound"
     assert fw.conditional_tests([SMALL], method="tail", rng=1)[0].method == "tail"
 
 

@@ -163,7 +163,7 @@ def test_a_model_whose_basis_is_out_of_reach_is_still_tested(monkeypatch):
     assert abs(relayed.pvalue - walked.pvalue) < 4.5 * np.hypot(relayed.stderr, walked.stderr)
     assert "items" not in fw.conditional_test(table, model, thin=500, n_samples=2000, rng=3).moves
     with pytest.raises(ValueError, match="to allow a longer search"):
-        fw.conditional_test(10**4 * table, model)
+        fw.conditional_test(10**4 * table, model, n_samples=1000)
     monkeypatch.setattr("fiberwalk._core.costs.budgets.PILOT_ROUND", 1e7)
     with pytest.warns(fw.MixingWarning) as caught:
         fw.conditional_test(table, masks(30, 10), n_samples=100, rng=1)

@@ -164,11 +164,7 @@ def _budget(jobs: list[Job]) -> Budget:
     is_drawn = fiber.is_always_drawn or isinstance(fiber.family, Blocks)
     if len(jobs) > 1 or further_sums or not is_drawn:
         return Budget(budgets.EXACT_BEFORE_CHAIN)
-    precision, total = (
-        job.options.precision,
-        int(fiber.core.item(0) if fiber.core.size == 1 else fiber.core.sum()),
-    )
-    return Budget(budgets.exact_before_draws(fiber.table.size, precision, total))
+    return Budget(budgets.exact_before_draws(fiber.table.size, job.options.precision, fiber.total))
 
 
 def _offers(job: Job, budget: Budget, ask: Callable[[ExactEngine], P | None]) -> Iterator[P]:

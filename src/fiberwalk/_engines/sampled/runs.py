@@ -205,5 +205,5 @@ def _not_reached(estimate: Estimate) -> Message:
         f" was not reached: {estimate.reached:,} of {estimate.n_samples:,} sampled tables were as "
         "extreme."
     )
-    remedy = Message("For one table, use ", Setting("method", "tail"), ".")
+    remedy = Message("Use ", Setting("method", "tail"), ", which takes one table and no strata.")
     return Message(Option("relative_precision"), problem, remedy=remedy)

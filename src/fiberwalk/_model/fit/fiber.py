@@ -1,7 +1,7 @@
 """A table under a model, in the form that fitting and sampling work on."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from fiberwalk._model.design import Design
 from fiberwalk._model.family import Blocks, Family, Nested, Symmetric, recognise
 from fiberwalk._model.fit.core import CoreFit, fit_core
+from fiberwalk._native.model.margins import fit_margins
 from fiberwalk._types import Floats, Ints, Mask
 
 
@@ -54,7 +55,7 @@ class Fiber:
 
     @classmethod
     def of(cls, counts: Ints, design: Design) -> "Fiber":
-        if design.level.size == 1:
+        if design.is_independence:
             return cls._of_one_class(counts, design)
         rows, cols = _occupied(counts)
         compact = design.select(rows, cols).essential()
@@ -79,22 +80,24 @@ class Fiber:
 
     @classmethod
     def _of_one_class(cls, counts: Ints, design: Design) -> "Fiber":
-        """Independence. The general way to its margins would take most of a small test's time."""
-        row_sums, col_sums = np.add.reduce(counts, 1), np.add.reduce(counts, 0)
-        (rows,), (cols,) = row_sums.nonzero(), col_sums.nonzero()
-        if not len(rows):
-            rows, cols = np.arange(1), np.arange(1)
-        arrangement = Arrangement(rows, cols, design.shape)
-        unchanged = vars(arrangement)["_unchanged"] = (len(rows), len(cols)) == counts.shape
-        if not unchanged:
-            counts, row_sums, col_sums = arrangement.apply(counts), row_sums[rows], col_sums[cols]
-            design = replace(
-                design, row_class=design.row_class[rows], col_class=design.col_class[cols]
-            )
-        core = np.add.reduce(row_sums[None], 1, keepdims=True)
-        family = Nested(design.row_class, design.col_class)
-        fiber = cls(counts, arrangement, design, family, core, fit_core(design, core))
-        vars(fiber).update(row_sums=row_sums, col_sums=col_sums)
+        """Independence. The general way to its fit would take most of a small test's time."""
+        counts, (height, width) = np.ascontiguousarray(counts), counts.shape
+        sums, expected = np.empty(height + width + 1, dtype=np.int64), np.empty(counts.shape)
+        if not fit_margins(counts, sums, expected) and counts.size > 1:
+            rows, cols = _occupied(counts)
+            fiber = cls._of_one_class(counts[np.ix_(rows, cols)], design.select(rows, cols))
+            vars(fiber)["arrangement"] = Arrangement(rows, cols, counts.shape)
+            return fiber
+        core = sums[None, -1:]
+        arrangement, family = _as_given(height, width)
+        fiber = cls(counts, arrangement, design, family, core, CoreFit(core * 1.0, _FIXED, 0))
+        known = vars(fiber)
+        known["row_sums"], known["col_sums"], known["total"] = (
+            sums[:height],
+            sums[height:-1],
+            sums.item(-1),
+        )
+        known["expected"], known["dof"] = expected, (height - 1) * (width - 1)
         return fiber
 
     def of_core(self) -> "Fiber":
@@ -107,6 +110,10 @@ class Fiber:
     def is_always_drawn(self) -> bool:
         """Whether independent draws are cheap here, however large the counts are."""
         return not self.fit.dof or isinstance(self.family, Nested)
+
+    @cached_property
+    def total(self) -> int:
+        return int(self.core.sum())
 
     @cached_property
     def row_sums(self) -> Ints:
@@ -128,9 +135,6 @@ class Fiber:
     @cached_property
     def expected(self) -> Floats:
         """Each row and column takes its share of the core's fit."""
-        if self.core.size == 1:
-            total = float(self.core.item() or 1)
-            return (self.row_sums / total * total)[:, None] * (self.col_sums / total)
         design = self.design
         expected = design.expand(self.fit.expected)
         expected *= (self.row_sums / np.maximum(self.core.sum(axis=1), 1)[design.row_class])[
@@ -148,9 +152,6 @@ class Fiber:
     @cached_property
     def dof(self) -> int:
         """The cells with a positive fit, less the rank of the configuration on them."""
-        if self.core.size == 1:
-            height, width = (int(np.count_nonzero(s)) for s in (self.row_sums, self.col_sums))
-            return (height - 1) * (width - 1) if height else 0
         height, width = self.core.shape
         rows = np.bincount(self.design.row_class[self.row_sums > 0], minlength=height)
         cols = np.bincount(self.design.col_class[self.col_sums > 0], minlength=width)
@@ -158,6 +159,16 @@ class Fiber:
         extra_cells = rows @ support @ cols - support.sum()
         extra_sums = np.maximum(rows - 1, 0).sum() + np.maximum(cols - 1, 0).sum()
         return self.fit.dof + int(extra_cells - extra_sums)
+
+
+_FIXED = np.zeros((1, 1), dtype=bool)
+
+
+@lru_cache(maxsize=64)
+def _as_given(height: int, width: int) -> tuple[Arrangement, Nested]:
+    """Under independence, for a table with no empty line."""
+    arrangement = Arrangement(np.arange(height), np.arange(width), (height, width))
+    return arrangement, Nested(np.zeros(height, dtype=np.int64), np.zeros(width, dtype=np.int64))
 
 
 def _occupied(counts: Ints) -> tuple[Ints, Ints]:

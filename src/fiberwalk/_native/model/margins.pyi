@@ -1,0 +1,3 @@
+from fiberwalk._types import Floats, Ints
+
+def fit_margins(table: Ints, sums: Ints, expected: Floats) -> bool: ...
