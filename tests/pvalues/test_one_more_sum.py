@@ -9,7 +9,7 @@ from scipy.special import logsumexp
 
 import fiberwalk as fw
 
-LAWS = "LawNetwork", "RookNumbers", "NestedRectangles", "FourierInversion"
+LAWS = "LawNetwork", "RookNumbers", "NestedRectangles", "Fourier"
 DOMINANT = [
     [168, 27, 5, 6, 0],
     [25, 29, 5, 1, 1],
