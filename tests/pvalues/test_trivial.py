@@ -23,7 +23,11 @@ def records(name, rows, cols):
 @pytest.mark.parametrize(
     ("arguments", "options", "words"),
     [
-        ([fw.read_table(FILES / "one-way.csv")], {}, "only one row.*nothing to test.*chisquare"),
+        (
+            [fw.read_table(FILES / "one-way.csv", layout="wide")],
+            {},
+            "only one row.*nothing to test.*chisquare",
+        ),
         ([[[4, 0], [9, 0]]], {}, "only one column"),
         ([np.zeros((2, 3))], {}, "no counts"),
         ([[[30, 12], [3, 40]], fw.QuasiSymmetry()], {}, "fix every cell.*McNemar.*binomtest"),
@@ -39,6 +43,11 @@ def test_a_test_says_so(arguments, options, words):
     assert result.pvalue == pytest.approx(1)
     assert result.to_dict()["notices"] == [str(caught[0].message)]
     assert "no evidence" in str(result)
+
+
+def test_a_file_of_one_row_has_nothing_to_test():
+    with pytest.raises(fw.TableFileError, match="nothing to test"):
+        fw.read_table(FILES / "one-way.csv")
 
 
 def test_the_least_extreme_table_gets_no_notice():

@@ -7,7 +7,7 @@ core. So a design is usually small however large the table is.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import Any
 
@@ -200,6 +200,12 @@ class Design:
         by_level = np.zeros(self.n_levels, dtype=np.int64)
         np.add.at(by_level, self.level.ravel(), self.collapse(table).ravel())
         return self.weights @ by_level
+
+
+@lru_cache(maxsize=16)
+def independence(shape: tuple[int, int]) -> Design:
+    rows, cols = (np.zeros(size, dtype=np.int64) for size in shape)
+    return Design(rows, cols, np.zeros((1, 1), dtype=np.int64), NO_SUMS, ())
 
 
 def _of_cells(level: Any, weights: Weights, names: Labels, zero_level: int = -1) -> Design:

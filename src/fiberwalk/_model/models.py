@@ -11,7 +11,7 @@ from fiberwalk._data.labels import ABSENT, Axes, partners
 from fiberwalk._data.order import order_notices
 from fiberwalk._data.wording import FALSE, TRUE, model_phrase, size_phrase
 from fiberwalk._model.base import Model, disjoint_design
-from fiberwalk._model.design import NO_SUMS, Design, reduced
+from fiberwalk._model.design import Design, independence, reduced
 from fiberwalk._model.family import Nested
 from fiberwalk._model.pairing import unpaired_notices
 from fiberwalk._model.weights import Weights
@@ -31,8 +31,7 @@ class Independence(Model):
     """
 
     def _design(self, axes: Axes) -> Design:
-        rows, cols = np.zeros(axes.shape[0], np.int64), np.zeros(axes.shape[1], np.int64)
-        return Design(rows, cols, np.zeros((1, 1), dtype=np.int64), NO_SUMS, ())
+        return independence(axes.shape)
 
 
 @dataclass(frozen=True, init=False)

@@ -1,5 +1,7 @@
 """The options that the sampling functions share, checked."""
 
+from functools import partial
+from operator import is_
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ from fiberwalk._arguments import (
     one_of,
     optional_whole_number,
     proportion,
+    seed_sequence,
     whole_number,
 )
 from fiberwalk._core.costs import budgets
@@ -31,6 +34,24 @@ TAIL_BY_DEFAULT = True
 _FINEST_PRECISION = 1e-7
 # This takes hours in the far tail.
 _FINEST_RELATIVE_PRECISION = 1e-4
+# Checking the defaults again would take a sixth of a small test's time.
+_AUTO, _CHAINS, _NONE = "auto", 4, (None,) * 7
+_DEFAULTS = [
+    Options(
+        _AUTO,
+        None,
+        None,
+        None,
+        None,
+        _CHAINS,
+        Pool(),
+        False,
+        partial(seed_sequence, None),
+        None,
+        tail,
+    )
+    for tail in (False, True)
+]
 
 
 def checked_options(
@@ -49,6 +70,9 @@ def checked_options(
     rng: Any = None,
     progress: Any = False,
 ) -> Options:
+    given = n_samples, precision, relative_precision, burn_in, thin, workers, executor
+    if all(map(is_, given, _NONE)) and method is _AUTO and chains is _CHAINS and progress is False:
+        return _DEFAULTS[tail_by_default].with_seeds(late_seed_sequence(rng))
     _check_one_way_to_stop(
         n_samples=n_samples, precision=precision, relative_precision=relative_precision
     )

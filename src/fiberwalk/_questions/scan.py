@@ -103,8 +103,8 @@ def scan_change_point(
     fields, (expected,) = test.run(options, Control(options.progress))
     fields |= {"dof": min(fields["dof"], 1), "asymptotic_pvalue": np.nan}
     surface = split_surface(checked.counts)
-    result = ScanResult(
-        **fields,
+    result = ScanResult._of(
+        fields,
         expected_freq=like_input(expected, table),
         table=checked,
         model=INDEPENDENCE,

@@ -16,15 +16,13 @@ from fiberwalk._core.law.tilts import Guide
 from fiberwalk._core.plan import Budget
 from fiberwalk._core.run.control import Control
 from fiberwalk._core.statistics.base import Gauge, Statistic
-from fiberwalk._model.design import NO_SUMS, Design, reduced
+from fiberwalk._model.design import Design, independence, reduced
 from fiberwalk._model.fit.fiber import Fiber
 from fiberwalk._model.fit.information import Constraints
 from fiberwalk._native.core.laws import LinearScore, two_by_two_logs, two_by_two_windows
 from fiberwalk._types import Floats, Ints
 
 _FIRST_CELL = np.array([[1.0, 0], [0, 0]])
-_ONE_CLASS = np.zeros(2, dtype=np.int64)
-_INDEPENDENCE = Design(_ONE_CLASS, _ONE_CLASS, np.zeros((1, 1), dtype=np.int64), NO_SUMS, ())
 # The most values of 2×2 tables' laws that are held at once, and a depth that does for moments.
 _MOST_VALUES, _ROUGH_DEPTH = 3 * 10**7, 12.0
 
@@ -84,7 +82,7 @@ class OddsRatios(SumOfScores):
 
     def __init__(self, tables: Ints, unit: float, below: int, above: int) -> None:
         """`unit` is the user's score of a first cell. S can fall by `below` and rise by `above`."""
-        super().__init__(tables, _INDEPENDENCE, Scores(_FIRST_CELL, Units(unit, 0.0, 1.0)))
+        super().__init__(tables, independence((2, 2)), Scores(_FIRST_CELL, Units(unit, 0.0, 1.0)))
         self.below, self.above = below, above
 
     def moments(self, tilt: float) -> Moments:

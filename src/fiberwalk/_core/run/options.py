@@ -25,8 +25,10 @@ class Options:
     # Whether "auto" turns to the tail estimator unasked, where a plain sample is not enough.
     tail_by_default: bool = False
 
-    def with_seeds(self, seeds: "Callable[[], np.random.SeedSequence]") -> "Options":
-        """Quicker than `dataclasses.replace`, for a loop over many small tables."""
+    def with_seeds(
+        self, seeds: "np.random.SeedSequence | Callable[[], np.random.SeedSequence]"
+    ) -> "Options":
+        """Quicker than `dataclasses.replace`, which would take a tenth of a small test's time."""
         copy = object.__new__(Options)
         vars(copy).update(vars(self), seeds=seeds)
         return copy

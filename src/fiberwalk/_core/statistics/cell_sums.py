@@ -39,7 +39,7 @@ class CellStatistic(Statistic):
         self.observed = sum_of_terms(self.term, self._counts, self._expected)
         # A relative error e in the fit moves a term by about 2 e |x - m|, and the sum of those
         # distances is at most the square root of Pearson's statistic times n.
-        total = float(np.add.reduce(fiber.core, None))
+        total = fiber.total
         distance = min(2 * total, sqrt(total * 2 * max(self.observed + fiber.dof, 0)))
         ulps = 128 + sqrt(self._counts.size)
         self.tolerance = EPSILON * ulps * (self.observed + distance + 1)

@@ -121,11 +121,12 @@ def _is_short_header(grid: Grid, counts: Ints, options: Options) -> bool:
 
 def _check_two_way(grid: Grid, cells: Grid, options: Options) -> None:
     if min(cells.codes.shape) < (1 if options.layout else 2):
-        remedy = "If that is meant, use {layout=wide}." if cells.codes.size else ""
+        remedy = "To read it all the same, use {layout=wide}." if cells.codes.size else ""
         if grid.width == 1 and grid.delimiter:
             remedy = "If the columns were not told apart, give the {delimiter}."
         size = f"{plural(len(cells), 'row')} by {plural(cells.width, 'column')}"
-        raise grid.error(0, None, f"starts {size} of counts, which is not a two-way table.", remedy)
+        problem = f"starts {size} of counts, which is not a two-way table and has nothing to test."
+        raise grid.error(0, None, problem, remedy)
 
 
 def _check_text(grid: Grid, cells: Grid, header: bool, options: Options) -> None:

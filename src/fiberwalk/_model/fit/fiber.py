@@ -88,16 +88,22 @@ class Fiber:
             fiber = cls._of_one_class(counts[np.ix_(rows, cols)], design.select(rows, cols))
             vars(fiber)["arrangement"] = Arrangement(rows, cols, counts.shape)
             return fiber
-        core = sums[None, -1:]
-        arrangement, family = _as_given(height, width)
-        fiber = cls(counts, arrangement, design, family, core, CoreFit(core * 1.0, _FIXED, 0))
-        known = vars(fiber)
-        known["row_sums"], known["col_sums"], known["total"] = (
-            sums[:height],
-            sums[height:-1],
-            sums.item(-1),
+        fiber, core = object.__new__(cls), sums[None, -1:]
+        arrangement, family = _as_given(design)
+        # The fields, and then those properties that are known already.
+        vars(fiber).update(
+            table=counts,
+            arrangement=arrangement,
+            design=design,
+            family=family,
+            core=core,
+            fit=CoreFit(core.astype(float), _FIXED, 0),
+            row_sums=sums[:height],
+            col_sums=sums[height:-1],
+            total=sums.item(-1),
+            expected=expected,
+            dof=(height - 1) * (width - 1),
         )
-        known["expected"], known["dof"] = expected, (height - 1) * (width - 1)
         return fiber
 
     def of_core(self) -> "Fiber":
@@ -164,11 +170,11 @@ class Fiber:
 _FIXED = np.zeros((1, 1), dtype=bool)
 
 
-@lru_cache(maxsize=64)
-def _as_given(height: int, width: int) -> tuple[Arrangement, Nested]:
+@lru_cache(maxsize=16)
+def _as_given(design: Design) -> tuple[Arrangement, Nested]:
     """Under independence, for a table with no empty line."""
-    arrangement = Arrangement(np.arange(height), np.arange(width), (height, width))
-    return arrangement, Nested(np.zeros(height, dtype=np.int64), np.zeros(width, dtype=np.int64))
+    rows, cols = map(np.arange, design.shape)
+    return Arrangement(rows, cols, design.shape), Nested(design.row_class, design.col_class)
 
 
 def _occupied(counts: Ints) -> tuple[Ints, Ints]:

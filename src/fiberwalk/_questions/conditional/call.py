@@ -200,7 +200,9 @@ class TestOfFit:
             make = partial(CellStatistic, name=self.statistic or "pearson")
         fields, fits = Test(stack_of(table), designs, largers, make).run(options, control)
         expected = np.array(fits) if isinstance(table, Strata) else like_input(fits[0], given)
-        result = Result(**fields, expected_freq=expected, table=table, model=model, against=against)
+        result = Result._of(
+            fields, expected_freq=expected, table=table, model=model, against=against
+        )
         return with_trivial_notice(result, quiet)
 
 

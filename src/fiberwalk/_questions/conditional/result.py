@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from math import exp, isnan, log, log10, nan
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -121,6 +121,13 @@ class Result:
     _unresolved: bool = field(default=False, repr=False)
     # Why a p-value of 1 is no evidence. It is among the table's notices too.
     _notice: str | None = field(default=None, repr=False)
+
+    @classmethod
+    def _of(cls, fields: dict[str, Any], **more: Any) -> Self:
+        """Setting so many frozen fields one by one would take a fifth of a small test's time."""
+        result = object.__new__(cls)
+        vars(result).update(fields, **more)
+        return result
 
     @property
     def log10_pvalue(self) -> float:

@@ -44,19 +44,21 @@ class Test:
     def run(self, options: Options, control: Control) -> tuple[dict[str, Any], list[Floats]]:
         """The fields of a `Result` that are numbers or come from the engine, and each fit."""
         strata = self._strata(options, control)
-        jobs = [stratum.job for stratum in strata if stratum.dof]
-        outcome = tail_chance(jobs) if jobs else Outcome.certain(strata[0].job)
-        estimate, chain, tail, shift = outcome.estimate, outcome.chain, outcome.tail, _shift(strata)
+        jobs, fits, dof, statistic, chi_square = [], [], 0, 0.0, 0.0
+        for fiber, job, own, own_dof in strata:
+            jobs += [job] if own_dof else []
+            fits.append(fiber.arrangement.undo(fiber.expected))
+            dof, statistic = dof + own_dof, statistic + (own.observed + own.offset)
+            chi_square += own.chi_square()
+        outcome = tail_chance(jobs) if jobs else Outcome.certain(job)
+        estimate, chain, tail = outcome.estimate, outcome.chain, outcome.tail
         null: Floats | LateNull = LateNull(self)
-        dof, statistics = sum([s.dof for s in strata]), [s.statistic for s in strata]
-        statistic = fsum([each.observed + each.offset for each in statistics])
         if len(estimate.values):
-            null = estimate.values + shift if jobs else np.array([statistic])
+            null = estimate.values + _shift(strata) if jobs else np.array([statistic])
             null.flags.writeable = False
-        chi_square = fsum([each.chi_square() for each in statistics])
         fields = {
-            "statistic": statistic,
-            "statistic_name": statistics[0].name,
+            "statistic": float(statistic),
+            "statistic_name": own.name,
             "pvalue": estimate.pvalue,
             "stderr": estimate.stderr,
             "mid_pvalue": estimate.mid_pvalue,
@@ -82,7 +84,7 @@ class Test:
             "_repeats": tail.repeats,
             "_unresolved": tail.unresolved,
         }
-        return fields, [s.fiber.arrangement.undo(s.fiber.expected) for s in strata]
+        return fields, fits
 
     def _strata(self, options: Options, control: Control) -> list[_Stratum]:
         if len(self.designs) == 1:
