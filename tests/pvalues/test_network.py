@@ -28,6 +28,7 @@ from fiberwalk._engines.exact import network as network_engine
 from fiberwalk._engines.exact.block_sums import BlockSums
 from fiberwalk._engines.exact.enumeration import Enumeration
 from fiberwalk._engines.exact.network import NetworkSum
+from fiberwalk._engines.exact.small import SmallSum
 from fiberwalk._limits import OutOfReachError
 from fiberwalk._model.fit.fiber import Fiber
 from fiberwalk._native.exact.network import Network
@@ -123,6 +124,8 @@ def test_lopsided_tables_with_large_counts(seed):
         if rows[0] and cols[0] and np.prod(np.minimum.outer(rows, cols)[:-1, :-1] + 1.0) < 3e4:
             break
     assert_logs_agree(table)
+    if max(shape) <= 3:
+        assert_logs_agree(table, SmallSum)
 
 
 DEEP = [
@@ -138,6 +141,21 @@ DEEP = [
 def test_logarithms_beyond_the_range_of_a_double(table, engine):
     assert by(engine, table, statistic="fisher").log10_pvalue < -270
     assert_logs_agree(np.array(table), engine)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        *(table for table in DEEP if len(table[0]) <= 3),
+        [[0, 150, 0], [120, 0, 10**5]],
+        [[2, 0, 0], [1, 120, 3], [0, 2, 10**5]],
+        [[0, 0, 0, 0], [1, 0, 0, 9000], [110, 0, 120, 5]],
+    ],
+)
+def test_the_kernels_for_small_tables_go_as_deep(table):
+    table = np.array(table)
+    assert_logs_agree(table[table.any(axis=1)][:, table.any(axis=0)], SmallSum)
+    assert by(SmallSum, table, statistic="fisher").log10_pvalue < -270
 
 
 @pytest.mark.parametrize(

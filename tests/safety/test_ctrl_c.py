@@ -35,6 +35,9 @@ def endless_screen(shape):
 calls = {
     "exact": ever_harder(statistic="deviance"),
     "exact, with a function": ever_harder(statistic=lambda tables: tables[:, 0, 1]),
+    "exact, one long 2 x 3": lambda workers: fw.conditional_test(
+        np.array([[9, 1, 1], [1, 7, 1]]) * 5 * 10**7, method="exact", workers=workers
+    ),
     "direct": test(method="direct", n_samples=1e12),
     "collapsed": test(method="collapsed", n_samples=1e12),
     "metropolis": test(method="metropolis", n_samples=100, burn_in=0, thin=1e12),

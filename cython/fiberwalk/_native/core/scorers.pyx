@@ -13,6 +13,7 @@ from fiberwalk._native.core.terms cimport (
     cressie_read_term,
     deviance_term,
     freeman_tukey_term,
+    log_factorial,
     pearson_term,
     surprise_term,
 )
@@ -81,6 +82,19 @@ def sum_of_terms(Term kind, const int64_t[::1] table, const double[::1] expected
                 total, part = total + part, 0
             part += cell_term(kind, table[cell], expected[cell])
     return total + part
+
+
+def sum_of_log_factorials(const int64_t[::1] table):
+    """The statistic of Fisher's ordering as it is reported. Kahan's sum keeps all its digits."""
+    cdef Py_ssize_t cell
+    cdef double total = 0, lost = 0, term, before
+    with nogil:
+        for cell in range(table.shape[0]):
+            if table[cell] > 1:
+                before, term = total, log_factorial(table[cell]) + lost
+                total += term
+                lost = term - (total - before)
+    return total
 
 
 @cython.final

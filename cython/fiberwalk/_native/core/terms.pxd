@@ -37,6 +37,12 @@ cdef inline double surprise_term(double count, double expected) noexcept nogil:
     return half_deviance(count, expected) + 0.5 * log(2 * M_PI * count) + _stirling_tail(count)
 
 
+cdef inline double log_factorial(int64_t count) noexcept nogil:
+    if count < 16:
+        return _log_factorial_ratio(count, 0)
+    return (count + 0.5) * log(count) - count + 0.5 * log(2 * M_PI) + _stirling_tail(count)
+
+
 cdef inline double half_deviance(double x, double m) noexcept nogil:
     """x log(x / m) - x + m, with an error of a few ulps of |x - m| or of the result."""
     if x == 0:

@@ -8,6 +8,8 @@ DIRECT_BY_NAME = 1.2e9
 
 # What "auto" spends on the sums of one call before it runs a chain: about what that would cost.
 EXACT_BEFORE_CHAIN = 3e8
+# The least that it spends up to 3×3, where users expect an exact test. A round figure.
+EXACT_FOR_SMALL = 1.5e8
 # A sum that costs less than this is run at once, as asking the other engines could cost as much.
 QUICK = 1.5e7
 # What "auto" spends on setting up independent draws before it runs a chain.
@@ -41,7 +43,8 @@ def exact_before_draws(cells: int, precision: float | None, total: float = inf) 
     # A p-value of 0.05 has a variance of about 0.05 for one table.
     tables = max(USUAL_SAMPLES, 0.05 / precision**2 if precision else 0)
     # A table is drawn cell by cell, or by shuffling its items.
-    return min(tables * (200 + min(25 * cells, 12 * total, 3000)), EXACT_BY_NAME)
+    draws = min(tables * (200 + min(25 * cells, 12 * total, 3000)), EXACT_BY_NAME)
+    return max(draws, EXACT_FOR_SMALL) if cells <= 9 else draws
 
 
 def exact_before_tilts(cells: int, strata: int) -> float:

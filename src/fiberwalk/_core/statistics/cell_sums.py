@@ -9,7 +9,13 @@ import numpy as np
 from fiberwalk._core.run.control import Control
 from fiberwalk._core.statistics.base import EPSILON, Gauge, Statistic
 from fiberwalk._model.fit.fiber import Fiber
-from fiberwalk._native.core.scorers import CellSum, CellTerms, Term, sum_of_terms
+from fiberwalk._native.core.scorers import (
+    CellSum,
+    CellTerms,
+    Term,
+    sum_of_log_factorials,
+    sum_of_terms,
+)
 
 
 @dataclass(frozen=True)
@@ -44,9 +50,7 @@ class CellStatistic(Statistic):
         ulps = 128 + sqrt(self._counts.size)
         self.tolerance = EPSILON * ulps * (self.observed + distance + 1)
         if self.term is Term.SURPRISE:
-            from scipy.special import gammaln
-
-            self.offset = float(np.add.reduce(gammaln(self._counts + 1.0))) - self.observed
+            self.offset = sum_of_log_factorials(self._counts) - self.observed
 
     @cached_property
     def terms(self) -> CellTerms:

@@ -6,8 +6,10 @@ bar and share of the memory.
 
 import os
 import threading
+from collections.abc import Callable
 from contextlib import ExitStack, closing
 from functools import partial
+from math import inf
 
 import numpy as np
 
@@ -89,7 +91,9 @@ def run_network(
             with watcher.bar:
                 network.prepare(watcher.report)
             if network.parts:
-                _sum_parts(network, pool, control)
+                room = int((budgets.NETWORK_BYTES_IN_ALL - network.bytes) // PART_BYTES)
+                each = network.part_steps * sums.NETWORK_STEP
+                sum_parts(network.sum_part, network.parts, each, pool, control, room)
             if network.finish():
                 break
     control.check()
@@ -126,21 +130,26 @@ class _Watcher:
             self._counted = steps
 
 
-def _sum_parts(network: Network, pool: Pool, control: Control) -> None:
-    """The parts share the network's memory, so they stay on threads even with an executor."""
-    steps, count = int(network.part_steps) + 1, network.parts
-    each = steps * sums.NETWORK_STEP
+def sum_parts(
+    sum_part: Callable[[int], None],
+    count: int,
+    each: float,
+    pool: Pool,
+    control: Control,
+    most_threads: float = inf,
+) -> None:
+    """Sums parts that cost `each`. They share memory, so they stay on threads with an executor."""
     if each * count < running.WORTH_THREADS:
         for part in range(count):
-            network.sum_part(part)
+            sum_part(part)
         return
+    steps = int(each / sums.NETWORK_STEP) + 1
 
     def task(part: int) -> None:
-        control.call(each, network.sum_part, part)
+        control.call(each, sum_part, part)
         control.progress.count(steps)
 
-    room = int((budgets.NETWORK_BYTES_IN_ALL - network.bytes) // PART_BYTES)
-    threads = Pool(min(pool.threads(each * count), room))
+    threads = Pool(int(min(pool.threads(each * count), most_threads)))
     with control.progress.bar(steps * count, "steps"):
         tasks = [partial(task, part) for part in range(count)]
         threads.run(tasks, each * count, control, [steps] * count)

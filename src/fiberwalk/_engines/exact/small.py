@@ -1,12 +1,10 @@
 """Exact tests of independence on tables of 2 or 3 rows and columns, which have their own kernels.
 
 `SmallSum` is the engine for one table. `BlockTest` takes a block of tables, with no Python between
-one and the next. It hands the network other shapes, and the tables that those kernels pass over.
+one and the next. Empty rows and columns do not count. It hands the network the larger tables.
 """
 
 from dataclasses import dataclass
-from functools import partial
-from math import isnan, log
 
 import numpy as np
 
@@ -16,46 +14,39 @@ from fiberwalk._core.plan import Budget, Plan
 from fiberwalk._core.run.control import Control
 from fiberwalk._core.tally.estimate import NO_TALLY, NO_VALUES, Estimate
 from fiberwalk._engines.base import ExactEngine
-from fiberwalk._limits import OutOfReachError
+from fiberwalk._engines.exact.network import sum_parts
 from fiberwalk._native.core.scorers import Term
-from fiberwalk._native.exact.small import sum_by_network, sum_small, tail_of_one
+from fiberwalk._native.exact.small import SmallTail, sum_by_network, sum_small
 from fiberwalk._types import Floats, Ints
 
 # The rows of an array of findings, which has a column for each table.
 STATISTIC, PVALUE, LOG10_PVALUE, STDERR = range(4)
 # The values of `alternative`, with the side of the first cell's law that each sums.
 SIDES = {"two-sided": 0, "less": -1, "greater": 1}
-# These kernels have no stop flag, so a call must be brief. Longer sums are left to the network.
+# A sum in a block cannot be stopped, so it must be brief. Longer ones are left to `SmallSum`.
 _MOST_STEPS = running.BRIEF_CALL / small.STEP
-
-
-def is_small(shape: tuple[int, ...]) -> bool:
-    return 2 <= shape[0] <= 3 and 2 <= shape[1] <= 3
-
-
-def small_pvalue(counts: Ints, term: Term) -> float:
-    """NaN if the table is out of these kernels' reach."""
-    return tail_of_one(counts, term, True, _MOST_STEPS)
-
-
-def small_mid_pvalue(counts: Ints, term: Term, pvalue: float) -> float:
-    return (pvalue + min(tail_of_one(counts, term, False, _MOST_STEPS), pvalue)) / 2
 
 
 class SmallSum(ExactEngine):
     def tail(self, job: Job, budget: Budget) -> Plan[Estimate] | None:
-        counts, term = job.fiber.table, job.reader.term
-        if term is None or not (job.fiber.design.is_independence and is_small(counts.shape)):
+        term, control = job.reader.term, job.control
+        if term is None or not job.fiber.design.is_independence:
             return None
+        tail = SmallTail(np.ascontiguousarray(job.fiber.table), term, control.stop)
+        if not tail.parts:
+            return None
+        cost = tail.steps * small.STEP
+        budget.check(cost)
 
         def run() -> Estimate:
-            pvalue = small_pvalue(counts, term)
-            if isnan(pvalue):
-                raise OutOfReachError("its counts are too large")
-            mid_pvalue = partial(small_mid_pvalue, counts, term, pvalue)
-            return Estimate(pvalue, mid_pvalue, NO_VALUES, NO_TALLY, log_pvalue=log(pvalue))
+            budget.charge(cost)
+            sum_parts(tail.sum_part, tail.parts, cost / tail.parts, job.options.pool, control)
+            control.check()
+            pvalue, mid_pvalue, log_pvalue = tail.result()
+            return Estimate(pvalue, mid_pvalue, NO_VALUES, NO_TALLY, log_pvalue=log_pvalue)
 
-        return Plan(small.table(counts.shape), run)
+        # No other engine need be asked, since none tells close values from ties as well.
+        return Plan(min(cost, budgets.QUICK), run)
 
 
 @dataclass(frozen=True)
@@ -74,12 +65,9 @@ class BlockTest:
         """
         _, rows, cols = tables.shape
         budget = budgets.exact_before_draws(rows * cols, self.precision)
-        if is_small((rows, cols)):
-            self._by_own_kernels(tables, found, control)
-        else:
-            found[:STDERR] = np.nan
+        self._by_own_kernels(tables, found, control)
         left = np.isnan(found[PVALUE])
-        if (rows, cols) != (2, 2) and left.any():
+        if max(rows, cols) > 3 and left.any():
             self._by_network(tables, np.flatnonzero(left), found, budget, control)
 
     def _by_own_kernels(self, tables: Ints, found: Floats, control: Control) -> None:

@@ -51,7 +51,7 @@ static inline fw_pair *fw_merge_two(
     int deep, const fw_pair *a, const fw_pair *a_end, const fw_pair *b, const fw_pair *b_end,
     double near, fw_pair *out
 ) {
-    static const double keep[2] = {0, 1}, log_keep[2] = {-INFINITY, 0};
+    const double keep[2] = {0, 1}, log_keep[2] = {-INFINITY, 0};
     while (a < a_end && b < b_end) {
         /* No branch depends on the values, as it could not be predicted. */
         double gap = a->value - b->value;

@@ -17,7 +17,6 @@
 
 #include "approach.h"
 #include "build.h"
-#include "edges.h"
 #include "join.h"
 
 /* The most that is dropped, as a share of the tail. */
@@ -47,8 +46,6 @@ typedef struct {
     fw_meter meter;
     fw_graph graph;
     fw_lists lists[2];
-    fw_edges edges;  /* in place of the graph and the lists, if `by_edges` */
-    int by_edges;
     /* What may be dropped depends on the tail, so that is guessed first, and checked afterwards.
        These are logarithms of Poisson probabilities. */
     double log_guess;     /* NAN until the first attempt */
@@ -136,25 +133,6 @@ static int fw_expect(fw_network *network, double steps) {
     return fw_affords(&network->meter, steps);
 }
 
-static int fw_prepare_edges(fw_network *network, const fw_view *view, double radius) {
-    fw_edges *edges = &network->edges;
-    fw_graph *graph = &network->graph;
-    double steps = fw_make_edges(edges, *view, radius, network->log_fiber, &network->meter), counts;
-    if (!fw_expect(network, steps) || !fw_spend(&network->meter, steps)) return 0;
-    graph->deep = 1, graph->log_unit = network->log_fiber;
-    network->known.tail = network->known.tied = -INFINITY, network->whole = 0;
-    network->parts = 1, network->part_steps = steps;
-    if (edges->cols == 2) return 1;
-    counts = (double)edges->value[0][0].size;
-    network->parts = (int)FW_MIN(FW_MIN(1 + steps / FW_PART_STEPS, counts), FW_MOST_PARTS);
-    network->part_steps = steps / network->parts;
-    /* Dropping saves little here, so the guess gets a wide margin rather than risk a second attempt. */
-    graph->log_dropped = FW_MAX(network->log_guess - 50, network->log_observed) + log(FW_DROPPED_SHARE / 2);
-    edges->log_smallest = graph->log_dropped - network->log_fiber
-                          - log(counts * (double)edges->value[1][0].size);
-    return 1;
-}
-
 /* Plans the sum and sets `estimate`. Gives the cells' curves, or NULL if there is no graph to build. */
 static fw_cell *fw_survey(fw_network *network, fw_plan *plan) {
     const fw_problem *problem = &network->problem;
@@ -175,8 +153,6 @@ static fw_cell *fw_survey(fw_network *network, fw_plan *plan) {
     if (FW_MIN(view.rows, view.cols) > FW_MOST_ROWS) fw_fail(meter, FW_TOO_LARGE);
     if (!fw_expect(network, size * (12 * FW_TERM_STEPS + FW_NODE_STEPS))) return NULL;
     radius = fw_guess_tail(network, &view);
-    network->by_edges = !problem->expected && view.rows <= 3 && view.cols <= 3;
-    if (network->by_edges) return fw_prepare_edges(network, &view, radius), NULL;
     turned = fw_turned(view);
     arcs = fw_guess_arcs(&view, radius), turned_arcs = fw_guess_arcs(&turned, radius);
     if (turned_arcs < arcs) arcs = turned_arcs, view = turned;
@@ -254,8 +230,7 @@ static fw_masses fw_join_part(const fw_network *network, int part, fw_meter *met
 static void fw_sum_part(fw_network *network, int part) {
     double memory = network->parts > 1 ? FW_PART_BYTES : FW_PART_BYTES + network->meter.memory - network->meter.bytes;
     fw_meter meter = fw_new_meter(INFINITY, memory, network->meter.stop);
-    network->sums[part] = network->by_edges ? fw_sum_edges(&network->edges, part, network->parts, &meter)
-                                            : fw_join_part(network, part, &meter);
+    network->sums[part] = fw_join_part(network, part, &meter);
     network->statuses[part] = meter.status;
     fw_release_all(&meter);
 }

@@ -7,7 +7,11 @@
 #define FW_NETWORK_WEIGHTS_H
 
 #include "builder.h"
-#include "urn.h"
+
+static inline int64_t fw_urn_mode(int64_t row, int64_t below, int64_t column) {
+    double mode = (double)(row + 1) * (double)(column + 1) / (double)(row + below + 2);
+    return FW_MAX(FW_MIN((int64_t)mode, FW_MIN(row, column)), column - below);
+}
 
 /* Sums hypergeometric weights from the mode outwards in one direction, with 1 at the mode. Those of the
    parent's counts go into `weights` and `sums[0]`, and the others into `sums[1]`. */

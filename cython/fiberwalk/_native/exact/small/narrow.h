@@ -1,4 +1,4 @@
-/* The mass of a strip of few items.
+/* The sum over a strip of few items.
  *
  * Following the edges of short lines is mostly mispredicted branches. It is quicker to weigh every
  * table of each line that has one inside, with no branch and no division. A table is weighed
@@ -8,8 +8,9 @@
 
 #include "points.h"
 
-#define FW_NARROW_ITEMS 160 /* The most items in the strip, */
-#define FW_NARROW_LINE 48   /* and in its second column. */
+/* The most items in such a strip, and in its second column. They bear on speed alone. */
+#define FW_NARROW_ITEMS 160
+#define FW_NARROW_LINE 48
 
 /* Row `size` of Pascal's triangle, and then a 0. Filled once, by fw_fill_binomials. */
 static double fw_binomials[(FW_NARROW_ITEMS + 1) * (FW_NARROW_ITEMS + 4) / 2];
@@ -84,8 +85,13 @@ static inline double fw_weigh_line(const double *value1, const double *weight1, 
     return sum;
 }
 
-/* For a strip whose centre is inside. */
-static fw_mass fw_sum_narrow(const fw_point *centre, const fw_terms *terms) {
+typedef struct {
+    double extreme, all;
+} fw_narrow_sums;
+
+/* The weight of the tables whose value is at least the limit less `margin`, and that of the whole strip.
+ * Both are on the centre's scale. */
+static fw_narrow_sums fw_sum_narrow(const fw_point *centre, const fw_terms *terms, double margin) {
     const fw_strip strip = fw_strip_of(centre, terms);
     const int size0 = (int)strip.size[0], size1 = (int)strip.size[1], size2 = (int)strip.size[2];
     const int first = (int)centre->cell[0], top = (int)(first + centre->cell[1] + centre->cell[2]);
@@ -98,9 +104,10 @@ static fw_mass fw_sum_narrow(const fw_point *centre, const fw_terms *terms) {
     const double *ways0 = fw_ways(size0), *ways1 = fw_ways(size1), *ways2 = fw_ways(size2);
     const double *ways_of_line = fw_ways(rest);
     const double unit =
-        centre->weight / (ways0[first] * ways1[centre->cell[1]] * ways2[centre->cell[5]]);
-    double outside = 0;
-    fw_mass mass;
+        centre->weight.factor / (ways0[first] * ways1[centre->cell[1]] * ways2[centre->cell[5]]);
+    const double limit = strip.limit - margin;
+    double extreme = 0;
+    fw_narrow_sums sums;
     fw_list_column(terms, 1, 4, size1, value1);
     fw_list_column(terms, 5, 2, size2, value2);
 
@@ -109,12 +116,12 @@ static fw_mass fw_sum_narrow(const fw_point *centre, const fw_terms *terms) {
         int x = first, best1 = (int)centre->cell[1], best2 = (int)centre->cell[5];
         for (;;) {
             if (x != first || step < 0) { /* The centre's line is weighed once. */
-                const double room = strip.limit - fw_column(terms, &strip, 0, x);
+                const double room = limit - fw_column(terms, &strip, 0, x);
                 const int shift = best2 - best1;
                 const int start1 = shift < 0 ? -shift : 0, start2 = start1 + shift;
                 const int last = size2 - shift < size1 ? size2 - shift : size1;
                 if (x != first && value1[best1] + value2[best2] >= room) break;
-                outside += ways0[x] * fw_weigh_line(value1 + start1, ways1 + start1, value2 + start2,
+                extreme += ways0[x] * fw_weigh_line(value1 + start1, ways1 + start1, value2 + start2,
                                                     ways2 + start2, last - start1 + 1, room);
             }
             x += step;
@@ -123,10 +130,10 @@ static fw_mass fw_sum_narrow(const fw_point *centre, const fw_terms *terms) {
                 value1[best1 - step] + value2[best2] < value1[best1] + value2[best2 + step];
             best1 -= second_moves * step, best2 += (1 - second_moves) * step;
         }
-        for (; x >= least && x <= most; x += step) outside += ways0[x] * ways_of_line[top - x];
+        for (; x >= least && x <= most; x += step) extreme += ways0[x] * ways_of_line[top - x];
     }
-    mass.outside = outside * unit, mass.all = fw_ways(size0 + rest)[top] * unit;
-    return mass;
+    sums.extreme = extreme * unit, sums.all = fw_ways(size0 + rest)[top] * unit;
+    return sums;
 }
 
 #endif

@@ -1,47 +1,46 @@
-/* The p-values of 2 x 3 and 3 x 3 tables under independence.
+/* The sum over a 2 x 3 table's fiber.
  *
  * A *strip* is the fiber of a 2 x 3 table, or that of the first two rows of a 3 x 3 table. It is a
  * stack of *lines*, on each of which the first column is fixed. The *centre* of a set of tables is
- * the one with the least statistic.
+ * the one with the least statistic. For every statistic here it is at the set's mode, or next to it.
  *
  * The terms are convex. So the tables inside are an interval of each line, and as the lines leave
  * the centre, each interval lies within the one before it, give or take the item that changed
- * columns. The mass beyond an interval follows from the last line's in a few operations. Lines with
- * no table inside are a hypergeometric tail, as are such strips, and such layers of strips.
+ * columns. The weight beyond an interval follows from the last line's in a few operations. Lines with
+ * no table inside are a hypergeometric tail.
  *
- * A table's weight is its probability over the observed table's, and is carried from neighbour to
- * neighbour. The mass outside is summed itself and divided by the whole, so small p-values keep
- * their digits. The one subtraction is in the step between lines. Its error shrinks with the lines'
- * mass, and so stays a rounding error of mass that has been counted already. */
+ * Weights are carried from neighbour to neighbour. That of the extreme tables is summed itself, and not
+ * taken from the whole, so small p-values keep their digits. The one subtraction is in the step between
+ * lines. Its error shrinks with the lines' weight, and so stays a rounding error of weight that has
+ * been counted already.
+ *
+ * An interval also holds the tables that are too close to call. They are at its ends, and are looked at
+ * one by one, so the shape of the intervals never depends on a close call. */
 #ifndef FIBERWALK_SMALL_STRIPS_H
 #define FIBERWALK_SMALL_STRIPS_H
 
 #include "narrow.h"
 
-/* Lighter tables count as outside, which changes nothing and keeps weights from underflowing. */
-#define FW_LIGHTEST 1e-20
-/* A heavier table makes the p-value too small for these kernels. */
-#define FW_HEAVIEST 1e270
-
-/* The nested sets of a 3 x 3 fiber. A layer fixes the first cell of the last row. */
-enum { FW_STRIP, FW_LAYER, FW_FIBER };
-
 /* An end of a line's interval: the table inside with the least top count in one of the last two
- * columns. */
+ * columns. In the functions below that column is `own`, and the two top counts add up to `sum`. */
 typedef struct {
     int64_t count;
-    double weight;
+    fw_scaled weight;
+    /* On the scale of `weight`: the tables beyond it on this line, and on the lines so far. */
+    double beyond, total;
+    double own_value, other_value; /* of its two columns */
 } fw_edge;
 
 /* Takes one from each `down` cell, and adds one to each `up` cell. */
 static inline void fw_move(fw_point *point, int down1, int down2, int up1, int up2) {
     int64_t *cell = point->cell;
     fw_corner corner = fw_corner_of(cell[down1]--, cell[down2]--, cell[up1]++, cell[up2]++);
-    point->weight *= fw_step(&corner);
+    point->weight.factor *= fw_step(&corner);
+    if (fw_is_out_of_range(point->weight)) fw_rescale(&point->weight);
 }
 
 /* The move of an item of the top row from column `from` to column `to`. */
-static inline fw_corner fw_exchange(const fw_strip *strip, int from, int64_t from_count, int to,
+FW_ALWAYS_INLINE fw_corner fw_exchange(const fw_strip *strip, int from, int64_t from_count, int to,
                                     int64_t to_count) {
     return fw_corner_of(from_count, strip->size[to] - to_count, strip->size[from] - from_count,
                         to_count);
@@ -57,7 +56,7 @@ static void fw_centre_in_strip(fw_point *point, const fw_terms *terms) {
         more[j] = top[j] < strip.size[j] ? fw_column(terms, &strip, j, top[j] + 1) : HUGE_VAL;
         less[j] = top[j] ? fw_column(terms, &strip, j, top[j] - 1) : HUGE_VAL;
     }
-    while (point->weight < FW_HEAVIEST) {
+    while (!*terms->stop) {
         /* By convexity, no column is the best at both if any exchange gains. */
         double rise = more[0] - here[0], fall = less[0] - here[0];
         int to = 0, from = 0;
@@ -76,233 +75,193 @@ static void fw_centre_in_strip(fw_point *point, const fw_terms *terms) {
     point->value = point->last_row + here[0] + here[1] + here[2];
 }
 
-/* Walks along the centre's line to the edge in column `own`. Adds the mass that it passes to
- * `line->all`, and that beyond the edge to `line->outside`. */
-static inline fw_edge fw_find_edge(const fw_terms *terms, const fw_strip *strip,
-                                   const fw_point *centre, int own, double room, fw_mass *line) {
-    const int other = 3 - own;
+/* The value of the last two columns. */
+FW_ALWAYS_INLINE double fw_value_on_line(const fw_terms *terms, const fw_strip *strip, int own,
+                                      int64_t count, int64_t sum) {
+    return fw_column(terms, strip, own, count) + fw_column(terms, strip, 3 - own, sum - count);
+}
+
+/* Walks along the centre's line to the edge, before the value reaches `room`. Adds the weight of that
+ * side of the line to `line`. */
+FW_ALWAYS_INLINE fw_edge fw_find_edge(const fw_terms *terms, const fw_strip *strip,
+                                   const fw_point *centre, int own, double room, fw_scaled *line) {
     const int64_t sum = centre->cell[1] + centre->cell[2];
-    fw_edge edge = {centre->cell[own], centre->weight};
-    fw_corner corner = fw_exchange(strip, own, edge.count, other, sum - edge.count);
-    for (;;) {
-        const double weight = edge.weight * fw_step(&corner);
-        if (weight == 0) return edge;
-        if (weight < FW_LIGHTEST
-            || fw_column(terms, strip, own, edge.count - 1)
-                       + fw_column(terms, strip, other, sum - edge.count + 1) >= room) {
-            line->outside += weight * (1 + fw_beyond(corner));
-            return edge;
-        }
-        edge.count--, edge.weight = weight, line->all += weight;
-    }
-}
-
-/* Carries an edge to the next line, whose last two top counts add up to `sum` + 1. `gain` is the
- * first column's factor in the weights. Returns the mass that crosses the edge inwards, times
- * `sum` + 1. */
-static inline double fw_carry_edge(fw_edge *edge, const fw_strip *strip, int own, int64_t sum,
-                                   double gain) {
-    const int64_t other_count = sum - edge->count, other_room = strip->size[3 - own] - other_count;
-    if (other_room) {
-        edge->weight *= gain * (double)other_room / (double)(other_count + 1);
-        return edge->weight * (double)edge->count;
-    }
-    edge->weight *= gain * (double)(strip->size[own] - edge->count) / (double)(edge->count + 1);
-    edge->count++;
-    return 0;
-}
-
-/* Draws an edge in to the first table inside, or past `last`. Returns the mass that it passes. */
-static inline double fw_draw_in(fw_edge *edge, const fw_terms *terms, const fw_strip *strip, int own,
-                                int64_t sum, int64_t last, double room) {
-    const int other = 3 - own;
+    fw_edge edge = {centre->cell[own], centre->weight, 0, 0, 0, 0};
+    fw_corner corner = fw_exchange(strip, own, edge.count, 3 - own, sum - edge.count);
     double passed = 0;
-    while (edge->count <= last
-           && (fw_column(terms, strip, own, edge->count)
-                       + fw_column(terms, strip, other, sum - edge->count) >= room
-               || edge->weight < FW_LIGHTEST)) {
+    for (;;) {
+        const double next = edge.weight.factor * fw_step(&corner);
+        if (next == 0) break;
+        if ((next < FW_NEGLIGIBLE && edge.weight.log_scale == 0)
+            || fw_value_on_line(terms, strip, own, edge.count - 1, sum) >= room) {
+            edge.beyond = next * (1 + fw_beyond(corner));
+            break;
+        }
+        edge.count--, passed += edge.weight.factor = next;
+        if (next < FW_NEGLIGIBLE) {
+            fw_add(line, passed, edge.weight.log_scale);
+            fw_rescale(&edge.weight), passed = 0;
+            if (*terms->stop) break;
+        }
+    }
+    fw_add(line, passed + edge.beyond, edge.weight.log_scale);
+    return edge;
+}
+
+/* Keeps an edge's weight in range. The weight beyond it is then summed afresh, since its rounding error
+ * must not be scaled up. `outwards` is the move to the next table beyond it. */
+static fw_edge fw_rescaled_edge(fw_edge edge, fw_corner outwards, fw_tail *tail) {
+    fw_add(&tail->extreme, edge.total, edge.weight.log_scale);
+    fw_rescale(&edge.weight);
+    edge.total = 0, edge.beyond = edge.weight.factor * fw_beyond(outwards);
+    return edge;
+}
+
+/* Carries an edge to the next line, which has `sum` + 1. `gain` is the first column's factor in the
+ * weights, and `growth` that of the whole line. */
+FW_ALWAYS_INLINE void fw_carry_edge(fw_edge *edge, const fw_terms *terms, const fw_strip *strip, int own,
+                                    int64_t sum, double gain, double growth, fw_tail *tail) {
+    const int other = 3 - own;
+    const int64_t other_count = sum - edge->count, other_room = strip->size[other] - other_count;
+    edge->beyond *= growth;
+    if (other_room) { /* The new item can also join the own column, and cross the edge inwards. */
+        edge->weight.factor *= gain * (double)other_room / (double)(other_count + 1);
+        edge->beyond -= edge->weight.factor * (double)edge->count * (1 / (double)(sum + 1));
+        edge->other_value = fw_column(terms, strip, other, other_count + 1);
+    } else {
+        edge->weight.factor *= gain * (double)(strip->size[own] - edge->count) / (double)(edge->count + 1);
+        edge->own_value = fw_column(terms, strip, own, ++edge->count);
+    }
+    if (fw_is_out_of_range(edge->weight))
+        *edge = fw_rescaled_edge(*edge, fw_exchange(strip, own, edge->count, other, sum + 1 - edge->count), tail);
+}
+
+/* Draws an edge in to the first table inside, which raises its weight. Returns 0 if there is none up to
+ * the count `last`. */
+FW_ALWAYS_INLINE int fw_draw_in(fw_edge *edge, const fw_terms *terms, const fw_strip *strip, int own,
+                                int64_t sum, int64_t last, double room, fw_tail *tail) {
+    const int other = 3 - own;
+    while (edge->own_value + edge->other_value >= room || edge->weight.factor < FW_NEGLIGIBLE) {
         fw_corner corner = fw_exchange(strip, other, sum - edge->count, own, edge->count);
-        passed += edge->weight;
-        edge->weight *= fw_step(&corner), edge->count++;
+        if (edge->count >= last) return 0;
+        edge->beyond += edge->weight.factor;
+        edge->weight.factor *= fw_step(&corner), edge->count++;
+        edge->own_value = fw_column(terms, strip, own, edge->count);
+        edge->other_value = fw_column(terms, strip, other, sum - edge->count);
+        if (edge->weight.factor > FW_LARGEST_FACTOR) {
+            if (*terms->stop) return 0;
+            *edge = fw_rescaled_edge(*edge, fw_exchange(strip, own, edge->count, other, sum - edge->count), tail);
+        }
     }
-    return passed;
-}
-
-/* The mass of the lines whose first top count is below `first`, given that line's mass and edges.
- * Its other two top counts add up to `sum`. */
-static fw_mass fw_sweep(const fw_terms *terms, const fw_strip *strip, int64_t first, int64_t sum,
-                        fw_mass line, fw_edge second, fw_edge third) {
-    const int64_t size = strip->size[1] + strip->size[2];
-    fw_mass mass = {0, 0};
-    double rest;
-    for (; first > 0 && sum < size; first--, sum++) {
-        const double gain = (double)first / (double)(strip->size[0] - first + 1);
-        const double share = 1 / (double)(sum + 1), growth = gain * (double)(size - sum) * share;
-        const double room = strip->limit - fw_column(terms, strip, 0, first - 1);
-        const double crossed = fw_carry_edge(&second, strip, 1, sum, gain)
-                               + fw_carry_edge(&third, strip, 2, sum, gain);
-        double passed = fw_draw_in(&second, terms, strip, 1, sum + 1, sum + 1 - third.count, room);
-        if (second.count + third.count > sum + 1) break;
-        passed += fw_draw_in(&third, terms, strip, 2, sum + 1, sum - second.count, room);
-        line.outside = line.outside * growth - crossed * share + passed;
-        line.all *= growth;
-        mass.outside += line.outside, mass.all += line.all;
-    }
-    rest = line.all * fw_beyond(fw_corner_of(first, size - sum, strip->size[0] - first, sum));
-    mass.outside += rest, mass.all += rest;
-    return mass;
-}
-
-/* The mass of a strip whose centre is inside. */
-static fw_mass fw_sum_strip(const fw_point *centre, const fw_terms *terms) {
-    fw_strip strip = fw_strip_of(centre, terms);
-    const int64_t first = centre->cell[0], sum = centre->cell[1] + centre->cell[2];
-    const double room = strip.limit - fw_column(terms, &strip, 0, first);
-    fw_mass line = {0, centre->weight}, lower, upper;
-    const fw_edge second = fw_find_edge(terms, &strip, centre, 1, room, &line);
-    const fw_edge third = fw_find_edge(terms, &strip, centre, 2, room, &line);
-    /* With the other row on top, the two edges change columns. */
-    const fw_edge turned_second = {strip.size[1] - (sum - third.count), third.weight};
-    const fw_edge turned_third = {strip.size[2] - (sum - second.count), second.weight};
-    line.all += line.outside;
-    lower = fw_sweep(terms, &strip, first, sum, line, second, third);
-    strip.top = 3, strip.bottom = 0;
-    upper = fw_sweep(terms, &strip, centre->cell[3], centre->cell[4] + centre->cell[5], line,
-                     turned_second, turned_third);
-    line.outside += lower.outside + upper.outside, line.all += lower.all + upper.all;
-    return line;
-}
-
-static inline double fw_last_row(const fw_point *point, const fw_terms *terms) {
-    return fw_term_at(terms, 6, point->cell[6]) + fw_term_at(terms, 7, point->cell[7])
-           + fw_term_at(terms, 8, point->cell[8]);
-}
-
-/* The 2 x 2 table whose law is that of the strips of a layer, or of the layers of the fiber. */
-static inline fw_corner fw_parts_law(const fw_point *point, int set, int rising) {
-    const int64_t *cell = point->cell, *last = cell + 6;
-    const int j = set == FW_LAYER;
-    const int64_t own = last[j], own_above = cell[j] + cell[3 + j];
-    const int64_t rest = last[2] + (j ? 0 : last[1]);
-    const int64_t rest_above = cell[2] + cell[5] + (j ? 0 : cell[1] + cell[4]);
-    return rising ? fw_corner_of(own_above, rest, own, rest_above)
-                  : fw_corner_of(own, rest_above, own_above, rest);
-}
-
-static void fw_centre(fw_point *point, int set, const fw_terms *terms);
-
-/* Moves a table to the centre of the next part of a set. Returns 0 if there is none. */
-static int fw_next_part(fw_point *point, int set, int rising, const fw_terms *terms) {
-    const int64_t *cell = point->cell;
-    int to = rising ? 1 : 2, from = 3 - to, row;
-    if (set == FW_FIBER) {
-        to = rising ? 0 : cell[1] + cell[4] > cell[2] + cell[5] ? 1 : 2;
-        from = !rising ? 0 : cell[7] > cell[8] ? 1 : 2;
-    }
-    row = cell[to] > cell[3 + to] ? 0 : 3;
-    if (!cell[6 + from] || !cell[row + to]) return 0;
-    fw_move(point, 6 + from, row + to, 6 + to, row + from);
-    point->last_row = fw_last_row(point, terms);
-    fw_centre(point, set - 1, terms);
     return 1;
 }
 
-/* Moves a table to the centre of its set, or leaves it with a weight of FW_HEAVIEST or more. The
- * values at the centres of a set's parts are convex, so going downhill finds the least. */
-static void fw_centre(fw_point *point, int set, const fw_terms *terms) {
-    int moved = 0;
-    if (set == FW_STRIP) {
-        fw_centre_in_strip(point, terms);
-        return;
+/* Decides the close calls at one end of an interval, among at most `most` tables from the edge inwards.
+ * `first` is the line's first top count. Returns how many there were. */
+static int64_t fw_decide_close(const fw_terms *terms, const fw_strip *strip, int64_t first, int64_t sum,
+                               int own, int64_t count, fw_scaled weight, int64_t most, fw_tail *tail) {
+    const double least = strip->limit - fw_column(terms, strip, 0, first) - terms->band;
+    fw_corner corner = fw_exchange(strip, 3 - own, sum - count, own, count);
+    int64_t table[9], *top = table + strip->top, done = 0;
+    for (; done < most && fw_value_on_line(terms, strip, own, count, sum) >= least; done++, count++) {
+        int sign;
+        top[0] = first, top[own] = count, top[3 - own] = sum - count;
+        for (int j = 0; j < 3; j++)
+            table[strip->bottom + j] = strip->size[j] - top[j], table[6 + j] = strip->last_row[j];
+        sign = fw_compare_close(terms, table);
+        if (sign >= 0) fw_add(&tail->extreme, weight.factor, weight.log_scale);
+        if (sign == 0) fw_add(&tail->tied, weight.factor, weight.log_scale);
+        weight.factor *= fw_step(&corner);
     }
-    fw_centre(point, set - 1, terms);
-    for (int rising = 0; rising < 2 && !moved; rising++) {
-        fw_point next = *point;
-        while (point->weight < FW_HEAVIEST && fw_next_part(&next, set, rising, terms)
-               && (next.value < point->value || next.weight >= FW_HEAVIEST))
-            *point = next, moved = 1;
-    }
+    return done;
 }
 
-static inline int fw_is_inside(const fw_point *point, const fw_terms *terms) {
-    return point->value < terms->limit && point->weight >= FW_LIGHTEST;
+static void fw_decide_ends(const fw_terms *terms, fw_strip strip, int64_t first,
+                                  int64_t sum, fw_edge second, fw_edge third, fw_tail *tail) {
+    int64_t left = sum - second.count - third.count + 1;
+    left -= fw_decide_close(terms, &strip, first, sum, 1, second.count, second.weight, left, tail);
+    fw_decide_close(terms, &strip, first, sum, 2, third.count, third.weight, left, tail);
 }
 
-/* The mass of a set whose centre is inside. */
-static fw_mass fw_sum_set(const fw_point *centre, int set, const fw_terms *terms) {
-    fw_mass mass, middle;
-    if (set == FW_STRIP)
-        return fw_is_narrow(centre) ? fw_sum_narrow(centre, terms) : fw_sum_strip(centre, terms);
-    mass = middle = fw_sum_set(centre, set - 1, terms);
-    for (int rising = 0; rising < 2; rising++) {
-        fw_point point = *centre;
-        fw_corner law = fw_parts_law(&point, set, rising);
-        fw_mass part = middle;
-        double rest;
-        while (fw_next_part(&point, set, rising, terms) && fw_is_inside(&point, terms)) {
-            part = fw_sum_set(&point, set - 1, terms);
-            mass.outside += part.outside, mass.all += part.all;
-            law = fw_parts_law(&point, set, rising);
-        }
-        rest = part.all * fw_beyond(law);
-        mass.outside += rest, mass.all += rest;
-    }
-    return mass;
-}
-
-/* The p-value of the fiber that is this set, or NaN if it is too small to find here. */
-static double fw_pvalue_of(fw_point *point, int set, const fw_terms *terms) {
-    fw_mass mass;
-    fw_centre(point, set, terms);
-    /* Well short of FW_HEAVIEST, so that no later search for a centre is cut short. */
-    if (!(point->weight < 1e-15 * FW_HEAVIEST)) return NAN;
-    if (!fw_is_inside(point, terms)) return 1;
-    mass = fw_sum_set(point, set, terms);
-    return mass.outside < mass.all ? (mass.outside > 0 ? mass.outside / mass.all : 0) : 1;
-}
-
-/* Roughly how many steps the observed table takes. It needs the fit. */
-static inline double fw_steps(const fw_terms *terms, int rows) {
-    const double *fit = terms->fit;
-    const double radius = sqrt((terms->pearson < 1200 ? terms->pearson : 1200) + 1);
-    const double along = sqrt(fit[1] < fit[4] ? fit[1] : fit[4]);
-    const double across = sqrt(fit[0] < fit[3] ? fit[0] : fit[3]);
-    const double strip = 100 + (15 + 8 * radius) * along + (15 + 15 * radius) * across;
-    return rows < 3 ? strip : strip * (1 + radius * sqrt(fit[6])) * (1 + radius * sqrt(fit[7]));
-}
-
-/* The p-value of a table of 2 or 3 rows and columns. Adds its steps to `steps`, or gives NaN if they
- * would be over `most`. A 2 x 2 table is served as a strip of one line. */
-static inline double fw_by_strips(const int64_t *given, int rows, int cols, int64_t total,
-                                  fw_terms *terms, double most, double *steps) {
-    /* The least column goes first and the least row last, which makes the fewest lines. */
-    const int turned = rows > cols, height = turned ? cols : rows, width = turned ? rows : cols;
-    int64_t table[3][3] = {{0}}, row[3] = {0, 0, 0}, col[3] = {0, 0, 0};
-    int order[3] = {0, 1, 2}, first_row = 0;
-    fw_point point = {{0}, 1, 0, 0};
-    double needed = 1000;
-    for (int i = 0; i < 3; i++) {
-        for (int j = 0; j < 3; j++) {
-            if (i < height && j < width) table[i][j] = given[turned ? j * cols + i : i * cols + j];
-            row[i] += table[i][j], col[j] += table[i][j];
+/* Sums the lines whose first top count is below `first`, given that line's weight and edges. Adds their
+ * weight to `all`. */
+FW_ALWAYS_INLINE void fw_sweep(const fw_terms *terms, const fw_strip *strip, int64_t first, int64_t sum,
+                     fw_scaled line, fw_edge second, fw_edge third, fw_scaled *all, fw_tail *tail) {
+    const int64_t size = strip->size[1] + strip->size[2];
+    const double band = terms->band;
+    double lines = 0, rest; /* on the scale of `line` */
+    second.own_value = fw_column(terms, strip, 1, second.count);
+    second.other_value = fw_column(terms, strip, 2, sum - second.count);
+    third.own_value = fw_column(terms, strip, 2, third.count);
+    third.other_value = fw_column(terms, strip, 1, sum - third.count);
+    for (; first > 0 && sum < size && !*terms->stop; first--, sum++) {
+        const double gain = (double)first / (double)(strip->size[0] - first + 1);
+        const double growth = gain * (double)(size - sum) * (1 / (double)(sum + 1));
+        const double room = strip->limit - fw_column(terms, strip, 0, first - 1);
+        fw_carry_edge(&second, terms, strip, 1, sum, gain, growth, tail);
+        fw_carry_edge(&third, terms, strip, 2, sum, gain, growth, tail);
+        if (!fw_draw_in(&second, terms, strip, 1, sum + 1, sum + 1 - third.count, room, tail)) break;
+        fw_draw_in(&third, terms, strip, 2, sum + 1, sum + 1 - second.count, room, tail);
+        if (band > 0 && (second.own_value + second.other_value >= room - band
+                         || third.own_value + third.other_value >= room - band))
+            fw_decide_ends(terms, *strip, first - 1, sum + 1, second, third, tail);
+        second.total += second.beyond, third.total += third.beyond;
+        lines += line.factor *= growth;
+        if (fw_is_out_of_range(line)) {
+            fw_add(all, lines, line.log_scale);
+            fw_rescale(&line), lines = 0;
         }
     }
-    order[0] = col[1] < col[0] ? (col[2] < col[1] ? 2 : 1) : (col[2] < col[0] ? 2 : 0);
-    order[2] = col[1] >= col[0] ? (col[2] >= col[1] ? 2 : 1) : (col[2] >= col[0] ? 2 : 0);
-    order[1] = 3 - order[0] - order[2];
-    if (height == 3) /* the one after the least */
-        first_row = row[1] < row[0] ? (row[2] < row[1] ? 0 : 2) : (row[2] < row[0] ? 0 : 1);
-    for (int i = 0, from = first_row; i < 3; i++, from = from < 2 ? from + 1 : 0)
-        for (int j = 0; j < 3; j++) point.cell[3 * i + j] = table[from][order[j]];
+    rest = line.factor * fw_beyond(fw_corner_of(first, size - sum, strip->size[0] - first, sum));
+    fw_add(all, lines + rest, line.log_scale);
+    fw_add(&tail->extreme, rest, line.log_scale);
+    fw_add(&tail->extreme, second.total, second.weight.log_scale);
+    fw_add(&tail->extreme, third.total, third.weight.log_scale);
+}
 
-    if (height == 3) fw_observe(terms, point.cell, 3, 3, total);
-    else fw_observe(terms, point.cell, 2, 3, total);
-    if (height == 3 || total >= FW_TABLED) needed = fw_steps(terms, height);
-    if (needed > most) return NAN;
-    *steps += needed;
-    if (height == 3) point.last_row = fw_last_row(&point, terms);
-    else if (fw_is_narrow(&point)) fw_go_near_fit(&point);
-    return fw_pvalue_of(&point, height == 3 ? FW_FIBER : FW_STRIP, terms);
+FW_ALWAYS_INLINE fw_scaled fw_sum_by_edges(fw_source source, const fw_point *centre,
+                                           const fw_terms *terms, fw_tail *tail) {
+    fw_strip strip = fw_strip_of(centre, terms);
+    strip.source = source;
+    const int64_t first = centre->cell[0], sum = centre->cell[1] + centre->cell[2];
+    const double room = strip.limit - fw_column(terms, &strip, 0, first);
+    fw_scaled line = centre->weight, all;
+    const fw_edge second = fw_find_edge(terms, &strip, centre, 1, room, &line);
+    const fw_edge third = fw_find_edge(terms, &strip, centre, 2, room, &line);
+    /* With the other row on top, the two edges change columns. */
+    fw_edge turned_second = third, turned_third = second;
+    turned_second.count = strip.size[1] - (sum - third.count);
+    turned_third.count = strip.size[2] - (sum - second.count);
+    fw_add(&tail->extreme, second.beyond, second.weight.log_scale);
+    fw_add(&tail->extreme, third.beyond, third.weight.log_scale);
+    if (terms->band > 0) fw_decide_ends(terms, strip, first, sum, second, third, tail);
+    all = line;
+    fw_sweep(terms, &strip, first, sum, line, second, third, &all, tail);
+    strip.top = 3, strip.bottom = 0;
+    fw_sweep(terms, &strip, centre->cell[3], centre->cell[4] + centre->cell[5], line, turned_second,
+             turned_third, &all, tail);
+    return all;
+}
+
+/* A copy for each source of terms. */
+static fw_scaled fw_sum_wide(const fw_point *centre, const fw_terms *terms, fw_tail *tail) {
+    if (terms->source == FW_FROM_TABLE) return fw_sum_by_edges(FW_FROM_TABLE, centre, terms, tail);
+    if (terms->source == FW_FROM_CACHE) return fw_sum_by_edges(FW_FROM_CACHE, centre, terms, tail);
+    return fw_sum_by_edges(FW_FROM_PEARSON, centre, terms, tail);
+}
+
+/* For a strip whose centre is inside. Adds its extreme tables to `tail`, and returns its weight. */
+static inline fw_scaled fw_sum_strip(const fw_point *centre, const fw_terms *terms, fw_tail *tail) {
+    fw_scaled all = centre->weight;
+    fw_narrow_sums sums;
+    if (!fw_is_narrow(centre)) return fw_sum_wide(centre, terms, tail);
+    /* With so few items, every close call is a tie. */
+    sums = fw_sum_narrow(centre, terms, terms->band);
+    fw_add(&tail->extreme, sums.extreme, all.log_scale);
+    if (terms->wants_ties)
+        fw_add(&tail->tied, sums.extreme - fw_sum_narrow(centre, terms, 0).extreme, all.log_scale);
+    all.factor = sums.all;
+    return all;
 }
 
 #endif

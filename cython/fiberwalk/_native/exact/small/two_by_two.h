@@ -8,7 +8,8 @@
 
 #include "terms.h"
 
-/* The most rounding error that a p-value may take from a subtraction, as a share of itself. */
+/* The most rounding error that a p-value may take from a subtraction, as a share of itself: a fifth
+ * of the promised 1e-9. */
 #define FW_SUBTRACTION_ERROR 2e-10
 
 /* What probabilities are computed from: the term of Fisher's ordering, and that term tabled. */
@@ -16,11 +17,6 @@ typedef struct {
     int surprise;
     const double *log_factorial;
 } fw_law;
-
-/* A probability, as factor * exp(log_scale). */
-typedef struct {
-    double factor, log_scale;
-} fw_chance;
 
 /* The tables (a + k, b - k / c - k, d + k). */
 typedef struct {
@@ -36,7 +32,7 @@ static inline double fw_surprise_at_mean(const fw_terms *terms, const fw_law *la
 static inline void fw_weigh_margins(fw_line *line, const fw_terms *terms, const fw_law *law) {
     const int64_t margin[4] = {line->a + line->b, line->c + line->d, line->a + line->c,
                                line->b + line->d};
-    if (line->total < FW_TABLED) {
+    if (line->total < FW_FEW_ITEMS) { /* Differences of these keep 11 decimals. */
         const double *logs = law->log_factorial;
         line->size = logs[line->total] + 1;
         line->log_margins = (logs[margin[0]] + logs[margin[1]] - logs[line->total])
@@ -52,9 +48,9 @@ static inline double fw_log_chance(const fw_line *line, int64_t k, const fw_term
                                    const fw_law *law) {
     const int64_t cell[4] = {line->a + k, line->b - k, line->c - k, line->d + k};
     double sum = 0;
-    if (line->total < FW_TABLED) {
+    if (line->total < FW_FEW_ITEMS) {
         for (int i = 0; i < 4; i++) sum += law->log_factorial[cell[i]];
-    } else if (terms->kind == law->surprise) {
+    } else if (terms->kind == law->surprise && terms->source == FW_FROM_CACHE) {
         for (int i = 0; i < 4; i++) sum += fw_cached_term(terms, i, cell[i]);
     } else {
         for (int i = 0; i < 4; i++) sum += terms->term(law->surprise, (double)cell[i], terms->fit[i]);
@@ -62,17 +58,21 @@ static inline double fw_log_chance(const fw_line *line, int64_t k, const fw_term
     return line->log_margins - sum;
 }
 
-static inline int fw_is_outside(const fw_line *line, int64_t k, const fw_terms *terms) {
-    return (fw_term_at(terms, 0, line->a + k) + fw_term_at(terms, 3, line->d + k))
-           + (fw_term_at(terms, 1, line->b - k) + fw_term_at(terms, 2, line->c - k)) >= terms->limit;
+/* As fw_compare_close, for any table of the line. */
+FW_ALWAYS_INLINE int fw_compare_on_line(const fw_line *line, int64_t k, const fw_terms *terms) {
+    const int64_t cell[4] = {line->a + k, line->b - k, line->c - k, line->d + k};
+    const double value = (fw_term_at(terms, 0, cell[0]) + fw_term_at(terms, 3, cell[3]))
+                         + (fw_term_at(terms, 1, cell[1]) + fw_term_at(terms, 2, cell[2]));
+    if (value >= terms->limit) return 1;
+    return value < terms->limit - terms->band ? -1 : fw_compare_close(terms, cell);
 }
 
-/* The first k > 0 that is outside, or else `end`. The search gallops from a guess. */
+/* The first k > 0 that is extreme, or else `end`. The search doubles its stride from a guess. */
 static inline int64_t fw_far_edge(const fw_line *line, int64_t guess, int64_t end,
                                   const fw_terms *terms) {
     int64_t inside = 0, stride = 1, k = guess < end ? guess : end - 1;
     while (end - inside > 1) {
-        if (fw_is_outside(line, k, terms)) end = k, k -= stride;
+        if (fw_compare_on_line(line, k, terms) >= 0) end = k, k -= stride;
         else inside = k, k += stride;
         if (k > inside && k < end) stride *= 2;
         else k = (inside + end) / 2;
@@ -80,9 +80,10 @@ static inline int64_t fw_far_edge(const fw_line *line, int64_t guess, int64_t en
     return end;
 }
 
-/* `side` is 0 for a two-sided test, 1 for a first cell as high or higher, and -1 for as low. */
-static inline fw_chance fw_two_by_two(const int64_t *given, int64_t total, int side,
-                                      fw_terms *terms, const fw_law *law) {
+/* `side` is 0 for a two-sided test, 1 for a first cell as high or higher, and -1 for as low.
+ * If ties are wanted, their probability is added to `tied`. */
+FW_ALWAYS_INLINE fw_scaled fw_two_by_two(const int64_t *given, int64_t total, int side,
+                                      fw_terms *terms, const fw_law *law, fw_scaled *tied) {
     /* The columns change places if that puts the first cell below its fit. */
     const double cross = (double)given[1] * (double)given[2] - (double)given[0] * (double)given[3];
     const int swap = cross < 0;
@@ -90,17 +91,20 @@ static inline fw_chance fw_two_by_two(const int64_t *given, int64_t total, int s
     fw_line line = {table[0], table[1], table[2], table[3], total, 0, 0};
     const int64_t a = line.a, b = line.b, c = line.c, d = line.d, end = (b < c ? b : c) + 1;
     const double margins = (double)(a + b) * (double)(c + d) * ((double)(a + c) * (double)(b + d));
-    fw_chance chance = {1, 0};
+    fw_scaled chance = {1, 0};
     int64_t edge = 0;
 
     fw_observe(terms, table, 2, 2, total);
-    if (margins == 0) return chance;
-    if (!side) {
-        edge = fw_far_edge(&line, (int64_t)(2 * fabs(cross) / (double)total) + 1, end, terms);
-        if (edge == 1) return chance;
-    }
+    if (margins == 0) return *tied = chance;
+    if (!side) edge = fw_far_edge(&line, (int64_t)(2 * fabs(cross) / (double)total) + 1, end, terms);
+    if (edge == 1 && !terms->wants_ties) return chance;
     fw_weigh_margins(&line, terms, law);
     const double log_observed = fw_log_chance(&line, 0, terms, law);
+    if (terms->wants_ties) { /* The statistic is strictly convex, so at most one other table ties. */
+        fw_add(tied, 1, log_observed);
+        if (edge < end && !fw_compare_on_line(&line, edge, terms))
+            fw_add(tied, 1, fw_log_chance(&line, edge, terms, law));
+    }
 
     /* Beyond 3.3 standard deviations the subtraction would seldom be accepted. */
     if (!side && cross * cross * (double)total < 11 * margins) {
@@ -119,14 +123,8 @@ static inline fw_chance fw_two_by_two(const int64_t *given, int64_t total, int s
     }
     chance.factor = 1 + below, chance.log_scale = log_observed;
     if (!side && edge < end) {
-        const double log_edge = fw_log_chance(&line, edge, terms, law);
-        const double above = 1 + fw_beyond(fw_corner_of(b - edge, c - edge, a + edge, d + edge));
-        if (log_edge <= log_observed) {
-            chance.factor += above * exp(log_edge - log_observed);
-        } else {
-            chance.factor = chance.factor * exp(log_observed - log_edge) + above;
-            chance.log_scale = log_edge;
-        }
+        const double above = fw_beyond(fw_corner_of(b - edge, c - edge, a + edge, d + edge));
+        fw_add(&chance, 1 + above, fw_log_chance(&line, edge, terms, law));
     }
     return chance;
 }
