@@ -54,10 +54,13 @@ class Guide:
         """The tilt about so many standard deviations above this one, or below it if negative."""
         variance = self.moments(tilt).variance
         change = min(abs(distance) / sqrt(variance), 100 * self._mild + abs(tilt))
-        for _ in range(60):
+        for attempt in range(60):
             there = tilt + copysign(change, distance)
-            is_near = self.distance(tilt, there) <= 1.25 * abs(distance)
-            if is_near and self.moments(there).variance >= _LEAST_VARIANCE_RATIO * variance:
+            ratio = self.distance(tilt, there) / abs(distance)
+            if self.moments(there).variance < _LEAST_VARIANCE_RATIO * variance:
+                change *= 0.6
+            elif ratio > 1.15 or (attempt == 0 and 0.7 < ratio < 0.95):
+                change *= max(1.03 / ratio, 0.6)
+            else:
                 break
-            change *= 0.6
         return there

@@ -45,6 +45,8 @@ _BEYOND_ENDS = 0.35
 _GLANCE, _FAR_LIKELIER = 11.0, 8.0
 # Enough such glances to cross from a p-value of 1e-346 to the like value on the other side.
 _MOST_WINDOWS = 60
+# A shallow window cannot show that a value among likely ones is very rare. So few are spent on that.
+_MOST_GAPS = 3
 _UNEVEN = "the law of its sum is too uneven to be summed in windows"
 
 
@@ -97,23 +99,20 @@ class Cover:
             self.add(need.tilt, self._depth_for(need))
 
     def _depth_for(self, need: Need) -> float:
-        plan = self._plan
-        if not plan.is_shallow:
-            before = max((w.depth for w in self._windows if w.tilt == need.tilt), default=0.0)
-            wanted = need.depth + _SLACK if isfinite(need.depth) else 2 * before
-            wanted = max(wanted, _ACCURACY + _SLACK, before + 1)
-        else:
-            # A window in the right place is nearly always enough, as it bounds each value on its
-            # own. If there is one within half a standard error, the next goes deeper by the excess.
+        plan, near = self._plan, 0.0
+        if plan.is_shallow and isfinite(need.excess):
+            # Another window within half a standard error would do no better at the same depth.
             near = 0.5 / sqrt(max(plan.moments(need.tilt).variance, 1))
-            depths = (w.depth for w in self._windows if abs(w.tilt - need.tilt) <= near)
-            before = max(depths, default=0.0)
-            wanted = need.depth
-            if before >= wanted:
-                wanted = max(before + need.excess + 1 if before > _GLANCE else 0, plan.usual_depth)
+        depths = (window.depth for window in self._windows if abs(window.tilt - need.tilt) <= near)
+        before = max(depths, default=0.0)
         if before >= plan.deepest:
             raise OutOfReachError(_UNEVEN)
-        return wanted
+        if not plan.is_shallow:
+            wanted = need.depth + _SLACK if isfinite(need.depth) else 2 * before
+            return max(wanted, _ACCURACY + _SLACK, before + 1)
+        if before < need.depth:
+            return need.depth
+        return plan.usual_depth if before < plan.usual_depth else before + need.excess + 1
 
     def whole(self, tilt: float, log_mass: float) -> Need:
         """That all that is missing under a tilt be negligible beside a mass."""
@@ -132,6 +131,7 @@ class Cover:
         return np.min([w.log_missing_each - w.tilt * values for w in self._windows], axis=0)
 
     def _need(self, lacking: float, log_mass: float, by: float, tilted_mass: float) -> Need:
+        # A shallow window in the right place is nearly always enough, as it bounds each value.
         depth = self._plan.usual_depth
         if not self._plan.is_shallow:
             depth = self.law.log_mass(by) - tilted_mass + _ACCURACY
@@ -175,6 +175,7 @@ class _Answer:
         # The side of the null mean on which the observed value lies.
         self._near = UP if self._centre > 0 else DOWN
         self._total: KnownTotal | None = None
+        self._gaps = 0
 
     def inference(self) -> Inference:
         cover, question = self._cover, self._question
@@ -281,6 +282,9 @@ class _Answer:
             lacks = cover.each(between)
             excess = float(log_sum(lacks)) - log_tail + _ACCURACY
             if excess > 0:
+                self._gaps += 1
+                if self._gaps > _MOST_GAPS:
+                    raise OutOfReachError(_UNEVEN)
                 yield Need(excess, guide.centre(between[lacks.argmax()]), usual)
 
         highest = np.logaddexp(law.logs, cover.each(law.values))

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
-from math import inf, log
+from math import copysign, inf, log
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from fiberwalk._core.job import Job
 from fiberwalk._core.law.law import Law
 from fiberwalk._core.law.plans import LawPlan, Windows
 from fiberwalk._core.law.sums import SumOfScores
+from fiberwalk._core.law.tilts import Guide
 from fiberwalk._core.plan import Budget
 from fiberwalk._core.run.control import Control
 from fiberwalk._core.run.pool import Pool
@@ -53,7 +54,12 @@ class FourierPlan(Windows):
     def __init__(self, total: SumOfScores, budget: Budget, pool: Pool, control: Control) -> None:
         self._scored, self._budget, self._pool, self._control = total.scored, budget, pool, control
         self._rows = Rows.of(total.fiber, total.scored.scores)
-        grid = Grid.of(self._tilted(total.centre), self.usual_depth)
+        tilt = total.centre
+        if (
+            total.moments(tilt).variance < 4
+        ):  # Near an end of its range, S spreads towards the null.
+            tilt = Guide(total, total.units.spread).step(tilt, copysign(2, -tilt))
+        grid = Grid.of(self._tilted(tilt), self.usual_depth)
         budget.check(costs.USUAL_WINDOWS * grid.cost())
         super().__init__(total, 0.0, self._window_at)
         self.cost = costs.USUAL_WINDOWS * Inversion(grid, control).cost
