@@ -28,6 +28,10 @@ def ever_harder(**options):
                 fw.conditional_test(uneven, method="exact", workers=workers, **options)
     return call
 
+def endless_trends(workers):
+    while True:
+        fw.trend_test(np.arange(49).reshape(7, 7) % 5 + 60, method="exact", workers=workers)
+
 def endless_screen(shape):
     uneven = 9 + np.arange(shape[0] * shape[1]).reshape(shape) ** 2 % 7
     return lambda workers: fw.screen(np.broadcast_to(uneven, (10**7, *shape)), workers=workers)
@@ -38,6 +42,7 @@ calls = {
     "exact, one long 2 x 3": lambda workers: fw.conditional_test(
         np.array([[9, 1, 1], [1, 7, 1]]) * 5 * 10**7, method="exact", workers=workers
     ),
+    "inversion": endless_trends,
     "direct": test(method="direct", n_samples=1e12),
     "collapsed": test(method="collapsed", n_samples=1e12),
     "metropolis": test(method="metropolis", n_samples=100, burn_in=0, thin=1e12),
@@ -54,6 +59,7 @@ calls = {
 fw.conditional_test(table, model, method="metropolis", n_samples=100, workers=2)
 fw.conditional_test([[1, 2, 3], [3, 1, 2], [2, 2, 1]], method="exact")
 fw.screen([[[1, 2], [3, 1]]])
+fw.trend_test(100 * table[:3], workers=2)
 for name in sys.argv[1:] or calls:
     for workers in (1, 2):
         try:
@@ -71,7 +77,7 @@ for name in sys.argv[1:] or calls:
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
 @pytest.mark.parametrize(
     "names",
-    [["exact", "direct", "metropolis"], pytest.param([], marks=pytest.mark.slow)],
+    [["exact", "inversion", "direct", "metropolis"], pytest.param([], marks=pytest.mark.slow)],
     ids=["some", "all"],
 )
 def test_ctrl_c_ends_every_method(names):

@@ -49,7 +49,7 @@ def exact_before_draws(cells: int, precision: float | None, total: float = inf) 
 
 def exact_before_tilts(cells: int, strata: int) -> float:
     """What "auto" spends on the law of an effect before it samples that at several tilts."""
-    return min(6e8 + 2e5 * cells + 3e7 * strata, EXACT_BY_NAME)
+    return min(1e9 + 2e5 * cells + 3e7 * strata, EXACT_BY_NAME)
 
 
 def default_samples(table_cost: float) -> int:

@@ -45,7 +45,7 @@ _BEYOND_ENDS = 0.35
 _GLANCE, _FAR_LIKELIER = 11.0, 8.0
 # Enough such glances to cross from a p-value of 1e-346 to the like value on the other side.
 _MOST_WINDOWS = 60
-# A shallow window cannot show that a value among likely ones is very rare. So few are spent on that.
+# Shallow windows cannot show that a value among likely ones is very rare, so few are spent on it.
 _MOST_GAPS = 3
 _UNEVEN = "the law of its sum is too uneven to be summed in windows"
 

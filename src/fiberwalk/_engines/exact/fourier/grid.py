@@ -58,7 +58,7 @@ class Grid:
         first = 0
         if rows.is_needed[0]:
             first, sizes[0] = 1 - down[0], max(down[0] + up[0] - 1, 1)
-        if sizes.max() > LONGEST_AXIS:
+        if not sizes.max() <= LONGEST_AXIS:
             raise OutOfReachError("its sums have too many values for Fourier inversion")
         sizes[0] = _smooth_size(int(sizes[0]))
         return cls(

@@ -24,8 +24,9 @@ _TWO_PI = 0x6487ED5110B4611A62633145C06E0E689
 _SAFETY = 1.02
 # Keeps the lists of outer points and their totals to about 200 MB.
 _MOST_OUTER_POINTS = 2**21 + 1
-# Random descents for the estimate of the cost. They take about a fifth of the set-up.
-_PROBES = 1024
+# Random descents for the estimate of the cost, and the most cells that they may visit between them.
+# Both are round figures that keep the descents to a small part of the set-up.
+_PROBES, _PROBED_CELLS = 1024, 100_000
 
 
 class Totals(NamedTuple):
@@ -59,16 +60,17 @@ class Inversion:
         self._tables.set_limits(grid.limits())
         # The normal approximation knows nothing of further peaks, which sparse tables and scores
         # with gaps have many of. Random descents find their cost, and what is dropped beside them.
-        self._surveyed = self._survey(_PROBES)
+        probes = min(max(_PROBED_CELLS // grid.rows.counts.size, 64), _PROBES)
+        self._surveyed = self._survey(probes)
         if self._surveyed is None:
             rng, sizes = np.random.default_rng(0), grid.sizes[: grid.rows.outer]
-            sample, count = rng.integers(sizes, size=(_PROBES, len(sizes))), grid.outer_points
+            sample, count = rng.integers(sizes, size=(probes, len(sizes))), grid.outer_points
         else:
             count = len(self._surveyed[0])
-            sample = self._surveyed[0].repeat(-(-_PROBES // 2 // max(count, 1)), axis=0)
+            sample = self._surveyed[0].repeat(probes // 2 // max(count, 1) + 1, axis=0)
         found = np.array(self._search().probe(sample)) * count / max(len(sample), 1)
         nodes, terms, dropped = found.tolist()
-        self.cost = grid.cost(min(count, nodes + _PROBES), nodes, terms)
+        self.cost = grid.cost(min(count, nodes + probes), nodes, terms)
         self._tables.set_limits(grid.limits(max(2 * dropped / grid.allowed_drop, 1)))
 
     def _search(self) -> Search:

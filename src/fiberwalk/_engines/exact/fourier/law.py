@@ -18,15 +18,17 @@ from fiberwalk._core.run.pool import Pool
 from fiberwalk._engines.base import ExactEngine
 from fiberwalk._engines.exact.fourier.grid import Grid
 from fiberwalk._engines.exact.fourier.inversion import Chances, Inversion
-from fiberwalk._engines.exact.fourier.rows import PRECISE, Rows, TiltedRows
+from fiberwalk._engines.exact.fourier.rows import PRECISE, TOO_MANY_AXES, Rows, TiltedRows
 from fiberwalk._limits import OutOfReachError
 from fiberwalk._model.design import Design
 from fiberwalk._model.fit.fiber import Fiber
 from fiberwalk._model.fit.windows import log_poisson
 from fiberwalk._types import Ints
 
+# With more columns, even a table of a few items has a grid of 1e10 points.
+_MOST_COLUMNS = 10
 # Beyond so many items, rounding alone would use up the accuracy of 1e-9.
-_MOST_ITEMS = 2 * 10**9
+_MOST_ITEMS = 10**9
 # The null law's total is wanted to exp(-23), or 1e-10. It is tried at these depths in turn.
 _TOTAL_ACCURACY, _TOTAL_DEPTHS = 23.0, (25.0, 30.0)
 
@@ -39,13 +41,15 @@ class Fourier(ExactEngine):
         total = job.sum
         if total is None or not total.units.whole:
             return None
+        if min(total.fiber.table.shape) > _MOST_COLUMNS:
+            raise OutOfReachError(TOO_MANY_AXES)
         if total.fiber.table.sum() > _MOST_ITEMS:
             raise OutOfReachError("its counts are too large for Fourier inversion")
         return FourierPlan(total, budget, job.options.pool, job.control)
 
 
 class FourierPlan(Windows):
-    """A weight is the null chance of a value of S and of the fixed sums, given the rows' totals."""
+    """Its scale keeps the logs of the weights near the observed value small, and so precise."""
 
     # The usual depth leaves a factor of about 3 to spare for a 95% interval and a far p-value. At
     # the deepest, the bound on the FFT's rounding is as large as all the other errors.
@@ -59,7 +63,8 @@ class FourierPlan(Windows):
             total.moments(tilt).variance < 4
         ):  # Near an end of its range, S spreads towards the null.
             tilt = Guide(total, total.units.spread).step(tilt, copysign(2, -tilt))
-        grid = Grid.of(self._tilted(tilt), self.usual_depth)
+        self._reference = self._tilted(tilt)
+        grid = Grid.of(self._reference, self.usual_depth)
         budget.check(costs.USUAL_WINDOWS * grid.cost())
         super().__init__(total, 0.0, self._window_at)
         self.cost = costs.USUAL_WINDOWS * Inversion(grid, control).cost
@@ -67,9 +72,9 @@ class FourierPlan(Windows):
     def _tilted(self, tilt: float) -> TiltedRows:
         return self._rows.tilted(self._scored.fit(tilt).logs, tilt)
 
-    @cached_property
-    def _null(self) -> TiltedRows:
-        return self._tilted(0.0)
+    def _log_scale(self, tilted: TiltedRows) -> float:
+        """From chances under a tilt to weights under it."""
+        return float(PRECISE.subtract(tilted.precise[1], self._reference.precise[1]))
 
     def _chances(self, tilted: TiltedRows, depth: float) -> Chances:
         inversion = Inversion(Grid.of(tilted, min(depth, self.deepest)), self._control)
@@ -83,7 +88,7 @@ class FourierPlan(Windows):
             if depth >= self.deepest:
                 raise OutOfReachError("its fiber is too unlikely under its own fit")
             return self._window_at(tilt, self.deepest)
-        scale = float(PRECISE.subtract(tilted.precise[1], self._null.precise[1]))
+        scale = self._log_scale(tilted)
         with np.errstate(divide="ignore"):
             law = Law.dense(first, np.log(lower) + scale, tilt, complete=False)
         # The values that are not listed lack no more between them than one that is.
@@ -94,14 +99,16 @@ class FourierPlan(Windows):
 
     @cached_property
     def _log_total(self) -> float | None:
-        fiber, rows = self._scored.fiber, self._rows
+        fiber, rows, null = self._scored.fiber, self._rows, self._tilted(0.0)
         if fiber.core.size == 1:
-            return _at_means(rows.counts.sum(axis=0)) - _at_means(fiber.core)
+            return (
+                _at_means(rows.counts.sum(axis=0)) - _at_means(fiber.core) + self._log_scale(null)
+            )
         unscored = replace(rows, is_needed=np.append(False, rows.is_needed[1:]))
         for depth in _TOTAL_DEPTHS:
-            _, (lower,), each = self._chances(replace(self._null, rows=unscored), depth)
+            _, (lower,), each = self._chances(replace(null, rows=unscored), depth)
             if lower and log(each / lower) < -_TOTAL_ACCURACY:
-                return log(lower)
+                return log(lower) + self._log_scale(null)
         return None
 
 
