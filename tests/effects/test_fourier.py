@@ -18,7 +18,7 @@ from fiberwalk._core.law.sums import FixedEffectError, SumOfScores, sums_of
 from fiberwalk._core.plan import Budget
 from fiberwalk._core.run.control import Control
 from fiberwalk._core.run.pool import Pool
-from fiberwalk._engines.exact.fourier.law import FiberChance, FourierPlan
+from fiberwalk._engines.exact.fourier.law import FourierPlan, log_chance_of_sums
 from fiberwalk._model.fit.fiber import Fiber
 from fiberwalk._questions.options import laid_on
 
@@ -33,13 +33,12 @@ def fiber_of(table, model, zeros=None):
 @pytest.mark.parametrize("depth", [3, 25])
 @pytest.mark.parametrize("seed", range(30))
 def test_the_chance_of_a_fiber_is_bounded_from_below_and_closely(seed, depth):
-    table, model, zeros = oracle.random_problem(seed, 17)
+    table, model, zeros, *_ = cheap_problem(np.random.default_rng(seed))
     fiber = fiber_of(table, model, zeros)
     tables, _ = oracle.fiber(table, model, zeros)
-    means = fiber.arrangement.undo(fiber.expected)
-    true = logsumexp(poisson.logpmf(tables, means).sum(axis=(1, 2)))
-    found = FiberChance(fiber, depth).log_lower_bound(Pool(1), Control())
-    assert -1e-13 < true - found < 4 * np.exp(-depth)
+    means, free = fiber.arrangement.undo(fiber.expected), fiber.arrangement.undo(fiber.free)
+    true = logsumexp(poisson.logpmf(tables[:, free], means[free]).sum(axis=1))
+    assert -1e-13 < true - log_chance_of_sums(fiber, np.inf, depth) < 4 * np.exp(-depth)
 
 
 def whole_scores(rng, shape):

@@ -4,8 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from math import sqrt
 
-import numpy as np
-
 from fiberwalk._core.run.control import Control
 from fiberwalk._core.statistics.base import EPSILON, Gauge, Statistic
 from fiberwalk._model.fit.fiber import Fiber

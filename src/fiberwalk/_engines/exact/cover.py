@@ -8,7 +8,6 @@ raises the weights of a tail on that side.
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
 from dataclasses import replace
 from math import expm1, inf, isfinite, log, nan, sqrt
 from typing import NamedTuple
@@ -181,22 +180,25 @@ class _Answer:
         cover, question = self._cover, self._question
         self._first_windows()
         cover.meet(self._interval_needs)
-        # The total can only grow. With room for 1e20 equally rare values, the p-value may be known
-        # to be below the smallest that is reported. Only its logarithm then needs more.
-        log_tail = cover.law.log_mass(0.0, cover.law.tail(self._near))
-        log_is_known = False
-        if log_tail - cover.law.log_mass() >= LOG_SMALLEST_PVALUE - 46:
+        log_is_known = not question.by_probability
+        try:
             cover.meet(self._null_needs)
-            log_is_known = not question.by_probability
-        elif not question.by_probability:
-            with suppress(OutOfReachError):
-                cover.meet(self._null_needs)
-                log_is_known = True
+        except OutOfReachError:
+            if not self._is_below_smallest():
+                raise
+            log_is_known = False
         law = cover.law
         found = extremes(law, question, None if law.complete else self._total)
         if found.log_pvalue < LOG_SMALLEST_PVALUE and not (law.complete or log_is_known):
             found = replace(found, log_tail=nan)
         return Inference(law, solve_tilts(law, question, self._centre), found)
+
+    def _is_below_smallest(self) -> bool:
+        """Whether the p-value is known to be below the smallest that is reported. The total can
+        only grow, and there is room for 1e20 values that are as rare as the observed one."""
+        law = self._cover.law
+        total = self._total.log_total if self._total else law.log_mass()
+        return law.log_mass(0.0, law.tail(self._near)) - total < LOG_SMALLEST_PVALUE - 46
 
     def _first_windows(self) -> None:
         """One beyond each end of the interval, and more until the law passes the observed value."""
@@ -236,6 +238,8 @@ class _Answer:
 
     def _null_needs(self, law: Law) -> Iterator[Need]:
         cover, far = self._cover, -self._near
+        if self._question.by_probability and self._is_below_smallest():
+            return
         other_tail = cover.tail(0.0, far, law.log_mass(0.0, law.tail(far)), 0.0)
         if other_tail.excess > 0 and self._total is None:
             # The other tail is the total less this one, which loses no digits if this one is small.
@@ -244,7 +248,7 @@ class _Answer:
                 self._total = KnownTotal(total, self._near)
         if self._total is None:
             yield other_tail
-        if not self._question.by_probability:
+        if not self._question.by_probability or self._is_below_smallest():
             return
         # Values on the other side must be told from the observed one.
         log_tied = law.log_mass(0.0, law.tied)

@@ -15,12 +15,14 @@ from typing import Any
 import numpy as np
 
 from fiberwalk._engines.exact.bounds.laws import log_poisson
+from fiberwalk._engines.exact.fourier.law import log_chance_of_sums
 from fiberwalk._model.family import Symmetric
 from fiberwalk._model.fit.fiber import Fiber
 from fiberwalk._types import Floats, Ints, Mask
 
 # Limits on effort: round figures, not tuned. Beyond them the bound is weaker, and still holds.
 _MOST_ROUNDED_CELLS, _MOST_NODES, _MOST_SCALINGS = 2000, 200, 200
+_INVERSION = 2e7
 # No ratio of two positive doubles has a larger log.
 _LARGEST_LOG = 1500
 
@@ -48,11 +50,14 @@ def _log_chance_of_core(fiber: Fiber) -> float:
     """For the free cells of the core.
 
     The level with the most cells is left to the inequality. Any other cells are held at whole
-    numbers near their fit, so that the margins imply the model's further sums.
+    numbers near their fit, so that the margins imply the model's further sums. That loses much, so
+    Fourier inversion is used instead where it is quick.
     """
     free = fiber.fit.free
     counts, means, levels = fiber.core[free], fiber.fit.expected[free], fiber.design.level[free]
     held = (levels != np.bincount(levels).argmax()) & (not isinstance(fiber.family, Symmetric))
+    if held.any() and (inverted := log_chance_of_sums(fiber.of_core(), _INVERSION)) > -np.inf:
+        return inverted
     chance = _log_chance_with_held_cells(fiber, held)
     # If the largest level could hardly restore the margins, one table near the fit does better.
     if held.any() and chance < log_poisson(np.rint(means), means).sum():

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fiberwalk._core.costs import fourier as costs
+from fiberwalk._core.plan import Budget
 from fiberwalk._core.run.control import Control
 from fiberwalk._core.run.pool import Pool
 from fiberwalk._engines.exact.fourier.grid import ROUNDOFF, SPLIT_ROUNDOFF, Grid
@@ -58,20 +60,29 @@ class Inversion:
     def __init__(self, grid: Grid, control: Control) -> None:
         self._grid, self._control, self._tables = grid, control, _tables(grid)
         self._tables.set_limits(grid.limits())
-        # The normal approximation knows nothing of further peaks, which sparse tables and scores
-        # with gaps have many of. Random descents find their cost, and what is dropped beside them.
-        probes = min(max(_PROBED_CELLS // grid.rows.counts.size, 64), _PROBES)
-        self._surveyed = self._survey(probes)
+        self._probes = min(max(_PROBED_CELLS // grid.rows.counts.size, 64), _PROBES)
+        self._surveyed = self._survey(self._probes)
+        self.cost = self._probe()
+
+    def _probe(self) -> float:
+        """Returns the cost, and lowers the thresholds if they would drop too much.
+
+        The normal approximation knows nothing of further peaks, which sparse tables and scores with
+        gaps have many of. Random descents find their cost, and what is dropped beside them.
+        """
+        grid, rng = self._grid, np.random.default_rng(0)
         if self._surveyed is None:
-            rng, sizes = np.random.default_rng(0), grid.sizes[: grid.rows.outer]
-            sample, count = rng.integers(sizes, size=(probes, len(sizes))), grid.outer_points
+            sizes, count = grid.sizes[: grid.rows.outer], grid.outer_points
+            sample = rng.integers(sizes, size=(self._probes, len(sizes)))
         else:
             count = len(self._surveyed[0])
-            sample = self._surveyed[0].repeat(probes // 2 // max(count, 1) + 1, axis=0)
+            places = np.linspace(0, count, self._probes // 2 if count else 0, endpoint=False)
+            sample = self._surveyed[0][places.astype(np.int64)]
+        self._tables.set_limits(grid.limits())
         found = np.array(self._search().probe(sample)) * count / max(len(sample), 1)
         nodes, terms, dropped = found.tolist()
-        self.cost = grid.cost(min(count, nodes + probes), nodes, terms)
         self._tables.set_limits(grid.limits(max(2 * dropped / grid.allowed_drop, 1)))
+        return grid.cost(min(count, nodes + self._probes), nodes, terms)
 
     def _search(self) -> Search:
         return Search(self._tables, vector_path(), self._control.stop)
@@ -83,12 +94,20 @@ class Inversion:
         count, dropped = self._control.call(cost, self._search().survey, points)
         return (points[:count], dropped) if count <= room else None
 
-    def run(self, pool: Pool) -> Chances:
-        room = int(min(self._grid.outer_points, _MOST_OUTER_POINTS))
-        surveyed = self._surveyed or self._survey(room)
-        if surveyed is None:
-            raise OutOfReachError("its characteristic function has too many peaks")
-        points, dropped = surveyed
+    def run(self, pool: Pool, budget: Budget) -> Chances:
+        """Pays for the sum, or raises OutOfReachError."""
+        if self._surveyed is None:
+            # Descents from random points miss peaks that are a tiny share of the outer points.
+            budget.check(self.cost)
+            each = costs.outer_point(self._grid.rows.counts.size)
+            room = int(min(self._grid.outer_points, _MOST_OUTER_POINTS, budget.left / each))
+            self._surveyed = self._survey(room)
+            if self._surveyed is None:
+                budget.charge(room * each)
+                raise OutOfReachError("its characteristic function has too many peaks")
+            self.cost = self._probe()
+        budget.spend(self.cost)
+        points, dropped = self._surveyed
         # The tables are shared, so the parts stay on threads even with an executor.
         return _chances(self._grid, points[:, 0], self._totals(points, Pool(pool.workers)), dropped)
 

@@ -78,8 +78,7 @@ class FourierPlan(Windows):
 
     def _chances(self, tilted: TiltedRows, depth: float) -> Chances:
         inversion = Inversion(Grid.of(tilted, min(depth, self.deepest)), self._control)
-        self._budget.spend(inversion.cost)
-        return inversion.run(self._pool)
+        return inversion.run(self._pool, self._budget)
 
     def _window_at(self, tilt: float, depth: float) -> Law:
         tilted = self._tilted(tilt)
@@ -112,32 +111,20 @@ class FourierPlan(Windows):
         return None
 
 
-class FiberChance:
-    """The Poisson probability of a fiber's sums, with the fit as the means."""
+def log_chance_of_sums(fiber: Fiber, budget: float, depth: float = 3.0) -> float:
+    """A lower bound on the Poisson probability of a fiber's sums, over its free cells and with the
+    fit as the means. It falls short by about exp(-depth) of itself. Some cell must be free.
 
-    def __init__(self, fiber: Fiber, depth: float = 3.0) -> None:
-        """The bound will fall short by about exp(-depth) of itself. `cost` may be infinite."""
-        self._fiber, self._grid, self.cost = fiber, None, 0.0
-        if fiber.dof and fiber.core.size > 1:
-            try:
-                rows = Rows.of(fiber, None)
-                self._grid = Grid.of(rows.tilted(np.log(fiber.expected[fiber.free]), 0.0), depth)
-                self.cost = Inversion(self._grid, Control()).cost
-            except OutOfReachError:
-                self.cost = inf
-
-    def log_lower_bound(self, pool: Pool, control: Control) -> float:
-        """It is at least the chance of the observed table, and just that if `cost` is infinite."""
-        fiber = self._fiber
-        if fiber.core.size == 1:
-            rows, cols = _at_means(fiber.row_sums), _at_means(fiber.col_sums)
-            return rows + cols - _at_means(fiber.core)
-        observed = float(log_poisson(fiber.table, fiber.expected).sum())
-        if self._grid is None:
-            return observed
-        (chance,) = Inversion(self._grid, control).run(pool).lower
-        given = _at_means(self._grid.rows.totals) + _at_means(fiber.table[~fiber.free])
-        return max(log(chance) + given, observed) if chance else observed
+    It is -inf if that would cost more than the budget, which must be too small to need Ctrl-C.
+    """
+    try:
+        rows = Rows.of(fiber, None)
+        grid = Grid.of(rows.tilted(np.log(fiber.expected[fiber.free]), 0.0), depth)
+        Budget(budget).check(grid.cost())
+        (chance,) = Inversion(grid, Control()).run(Pool(1), Budget(budget)).lower
+    except OutOfReachError:
+        return -inf
+    return log(chance) + _at_means(rows.totals) if chance else -inf
 
 
 def _at_means(counts: Ints) -> float:
