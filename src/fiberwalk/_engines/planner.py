@@ -88,8 +88,6 @@ _NOT_OFFERED = "it does not apply here"
 # A chain rereads its running statistic only near its own stratum's observed value. Sums over strata
 # tie elsewhere too, so their tolerance is so many times wider, to cover that drift.
 _DRIFT = 16
-# A proved bound below 1e-20 is as good as a number to any reader, so little more is spent on one.
-_DECISIVE = log(1e-20)
 
 
 def tail_chance(jobs: list[Job]) -> Outcome:
@@ -262,7 +260,7 @@ def _sampled_tail(jobs: list[Job]) -> Outcome:
     may_bound = options.method == "auto" and not (options.n_samples or options.precision)
     log_bound = cache(lambda: log_tail_bound(jobs))
     is_decided = may_bound and not options.relative_precision and _looks_far(jobs)
-    is_decided = is_decided and log_bound() < _DECISIVE
+    is_decided = is_decided and log_bound() < budgets.DECISIVE
     if is_decided and not (is_estimated and is_quick_to_estimate(job)):
         return Outcome.bounded(log_bound(), TOO_COSTLY if is_estimated else None)
     if not is_estimated:
@@ -294,7 +292,7 @@ def _looks_far(jobs: list[Job]) -> bool:
         dof += (
             1 if is_scan else reader.dof if isinstance(reader, LikelihoodRatio) else job.fiber.dof
         )
-    return value > dof and (dof - value + dof * log(value / dof)) / 2 < _DECISIVE
+    return value > dof and (dof - value + dof * log(value / dof)) / 2 < budgets.DECISIVE
 
 
 def _plain_sample(jobs: list[Job]) -> Outcome:

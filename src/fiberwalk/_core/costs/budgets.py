@@ -1,6 +1,6 @@
 """What each method may spend."""
 
-from math import inf
+from math import inf, log
 
 # When a method is asked for by name.
 EXACT_BY_NAME = 3e10
@@ -15,6 +15,8 @@ QUICK = 1.5e7
 # What "auto" spends on setting up independent draws before it runs a chain.
 DIRECT_BEFORE_CHAIN = 2e8
 
+# A proved bound below 1e-20 is as good as a number to any reader, so little more is spent on one.
+DECISIVE = log(1e-20)
 # Finding the logarithm of a p-value below 1e-300, by listing tables or block sums.
 DEEP_TAIL = 3e8
 # Listing the tables for a null distribution that a sample could stand in for.
@@ -52,7 +54,7 @@ def exact_before_tilts(cells: int, strata: int) -> float:
     return min(1e9 + 2e5 * cells + 3e7 * strata, EXACT_BY_NAME)
 
 
-def default_samples(table_cost: float) -> int:
+def default_samples(table_cost: float, budget: float | None = None) -> int:
     """Rounded to one significant figure."""
-    count = int(min(max(SAMPLING / table_cost, FEWEST_SAMPLES), USUAL_SAMPLES))
+    count = int(min(max((budget or SAMPLING) / table_cost, FEWEST_SAMPLES), USUAL_SAMPLES))
     return round(count, 1 - len(str(count)))

@@ -1,5 +1,7 @@
 """The costs and budgets of the law of one effect."""
 
+from fiberwalk._core.costs import budgets
+
 # One arc of the network, and one layer of it however small.
 ARC = 150
 LAYER = 1e5
@@ -17,15 +19,25 @@ ROOK_ITEM = 3000
 DRAWN_VALUE = 40
 # What it is worth spending on steps between two tables of a chain, however quickly it mixes.
 REWEIGHTED_VALUE = 1.5e4
-# What chains may spend on tilts that only lead from the observed value to the null hypothesis.
-LADDER = 1e10
+# What chains may spend on tilts that only lead from the observed value to the null hypothesis: at
+# most, and where a proved bound is decisive.
+LADDER, LADDER_BESIDE_BOUND = 1e10, 1e8
 # What a second run may cost, if the first did not mix.
 LONGER_RUN = 3e10
-# The fewest tables to draw at one tilt, by default.
-TABLES_AT_TILT = 1000
-
+# By default, what a sampled effect spends, and the fewest tables that it draws at one tilt. Those
+# put the errors of the estimate and its interval near a twentieth of the standard error.
+SAMPLING, TABLES_AT_TILT = 1.5e8, 600
 # Asking the engines about one stratum.
 STRATUM_OFFERS = 1.5e6
+
+
+def default_tables(table_cost: float, tilts: int) -> int:
+    return max(budgets.default_samples(table_cost, SAMPLING), TABLES_AT_TILT * tilts)
+
+
+def rung(table_cost: float) -> float:
+    """The tables at one tilt, with a pilot run and burn-in that cost about as much again."""
+    return 2 * TABLES_AT_TILT * table_cost
 
 
 def rook_term(digits: int) -> float:

@@ -10,6 +10,7 @@ is a proved upper bound.
 """
 
 from dataclasses import astuple, replace
+from functools import cache
 from itertools import count as counter
 from math import exp, inf, isfinite, nan, sqrt
 
@@ -112,7 +113,8 @@ class SampledLaw:
         deviation = sqrt(self._guide.moments(self._centre).variance)
         self._grain = _GRAIN * deviation if not units.whole or _GRAIN * deviation > 16 else 0.0
         # The side of the ladder on which the null hypothesis is out of its reach, or 0.
-        self._far, self._log_bound = 0, 0.0
+        self._far = 0
+        self._log_bound = cache(lambda far: source.log_bound(-far))
 
     def run(self) -> Inference:
         if len(self._ends) == 2:
@@ -124,7 +126,7 @@ class SampledLaw:
         with self._control.progress.bar(options.n_samples):
             for repairs in range(_MOST_REPAIRS + 1):
                 self._sample = _Sample(rungs, self._units.tolerance, self._grain)
-                usual = max(budgets.default_samples(self._cost), costs.TABLES_AT_TILT * len(rungs))
+                usual = costs.default_tables(self._cost, len(rungs))
                 total = options.n_samples or usual * longer
                 self.extend(total, last=False)
                 missing = self._missing_rungs(self._sample)
@@ -177,14 +179,21 @@ class SampledLaw:
                 tilt = guide.step(tilt, side * 0.9 * reach / steps)
                 rungs.append(tilt)
         side, distance = (DOWN if centre > 0 else UP), guide.distance(centre, 0.0)
-        rung_cost = costs.TABLES_AT_TILT * self._cost
-        most = int(min(max(costs.LADDER / rung_cost, 2), _MOST_RUNGS))
-        if self._options.n_samples:
-            most = min(most, self._options.n_samples // (8 * _BATCHES))
         # By probability, the ladder goes on to the values that are as rare on the other side.
         way = distance * (2 if self._question.by_probability else 1)
-        if way > reach + _NEAR + _SPACING * most:
-            self._far, self._log_bound = side, self._source.log_bound(-side)
+        further = (way - reach - _NEAR) / _SPACING
+        if self._options.n_samples:
+            is_far = further > min(_MOST_RUNGS, self._options.n_samples // (8 * _BATCHES))
+        else:
+            cost = further * costs.rung(self._cost)
+            is_far = further > _MOST_RUNGS or (further > 2 and cost > costs.LADDER)
+            is_far |= (
+                cost > costs.LADDER_BESIDE_BOUND
+                and self._log_bound(side) < budgets.DECISIVE
+                and not self._question.by_probability
+            )
+        if is_far:
+            self._far = side
             return sorted(rungs)
         tilt = side * max(side * rung for rung in rungs)
         beyond = way - distance - 0.5
@@ -229,9 +238,9 @@ class SampledLaw:
         toward = {"less": DOWN, "greater": UP}.get(question.alternative)
         is_bound = bool(self._far) and toward != self._far
         if is_bound:
-            found = replace(found, log_tail=self._log_bound, log_tied=-inf)
+            found = replace(found, log_tail=self._log_bound(self._far), log_tied=-inf)
         elif self._far:  # The other tail is all but what that bound allows.
-            found, log_error = Extremes(0.0, -inf), exp(self._log_bound)
+            found, log_error = Extremes(0.0, -inf), exp(self._log_bound(self._far))
         return Inference(
             law,
             tilts,
