@@ -15,7 +15,7 @@ cdef extern from "exact/network/network.h" nogil:
         const double* expected
         const uint64_t* member
         double (*term)(int, double, double) noexcept nogil
-        int statistic, surprise, interchangeable
+        int statistic, poisson, interchangeable
         double tolerance, budget, memory
 
     ctypedef struct fw_meter:
@@ -51,7 +51,7 @@ cdef fw_problem independence(
     cdef fw_problem problem
     problem.table, problem.rows, problem.cols = table, rows, cols
     problem.expected, problem.member = NULL, NULL
-    problem.term, problem.statistic, problem.surprise = term_of, kind, SURPRISE
+    problem.term, problem.statistic, problem.poisson = term_of, kind, SURPRISE
     # The fit enters these two only through count × log(fit), whose sum the margins fix.
     problem.interchangeable = kind == SURPRISE or kind == DEVIANCE
     problem.tolerance, problem.budget, problem.memory = 0, budget, memory

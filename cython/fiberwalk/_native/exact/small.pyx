@@ -2,7 +2,7 @@
 
 Tables come as a block of shape (n, R, C). `found` has a row for each of the statistic, the p-value
 and its log10, and a column for each table. A table that is not served, because of its cost or
-because it does not hold counts, gets NaN.
+because it does not hold counts, gets NaN. `SmallTail` takes one table, whatever its cost.
 """
 
 cimport cython
@@ -51,7 +51,7 @@ cdef extern from "exact/small/two_by_two.h" nogil:
         double observed
 
     ctypedef struct fw_law:
-        int surprise
+        int poisson
         const double* log_factorial
 
     ctypedef struct fw_scaled:
@@ -119,7 +119,7 @@ cdef void fill_tabled_terms() noexcept:
 fill_tabled_terms()
 fw_fill_binomials()
 cdef fw_law LAW
-LAW.surprise, LAW.log_factorial = SURPRISE, &LOG_FACTORIALS[0]
+LAW.poisson, LAW.log_factorial = SURPRISE, &LOG_FACTORIALS[0]
 
 
 cdef double term_of(int kind, double count, double expected) noexcept nogil:

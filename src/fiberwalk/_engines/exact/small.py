@@ -1,7 +1,7 @@
 """Exact tests of independence on tables of 2 or 3 rows and columns, which have their own kernels.
 
 `SmallSum` is the engine for one table. `BlockTest` takes a block of tables, with no Python between
-one and the next. Empty rows and columns do not count. It hands the network the larger tables.
+one and the next. It hands larger tables to the network. Empty rows and columns do not count.
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,6 @@
-/* Which side's lists advance, how far, and whether the rest will be affordable. */
+/* Which side's lists advance, how far, and whether the rest will be within the budget.
+
+   The numbers here are rules of thumb. They decide how soon a sum is refused, and never its value. */
 
 #ifndef FW_NETWORK_APPROACH_H
 #define FW_NETWORK_APPROACH_H
@@ -8,7 +10,8 @@
 /* No lists are made at a layer whose nodes have at most so many arcs each, since little would merge. */
 #define FW_FEW_ARCS 2.5
 
-/* How one side's lists have grown: as what power of the steps taken, over each of its last two columns. */
+/* How one side's lists have grown. Over each of its last two columns, their mean length was taken to be
+   in proportion to some power of the number of steps. */
 typedef struct {
     double steps, length, powers[2];
 } fw_growth;

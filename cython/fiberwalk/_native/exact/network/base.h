@@ -1,4 +1,4 @@
-/* What every part of the network shares: the problem, weights, and the meter of work and memory. */
+/* What every part of the network shares: the problem, weights, and the count of work and memory. */
 
 #ifndef FW_NETWORK_BASE_H
 #define FW_NETWORK_BASE_H
@@ -24,57 +24,62 @@ typedef struct {
     const uint64_t *member;  /* bit q: the cell is in subtable q; NULL under independence */
     fw_term term;
     int statistic;           /* the kind of term that orders the tables */
-    int surprise;            /* the kind that is minus the log of the Poisson probability */
+    int poisson;             /* the kind of term that is the negative log Poisson probability */
     int interchangeable;     /* whether scaling a row's fit only adds a constant to the statistic */
     double tolerance;        /* values this close are tied; raised if our own rounding needs it */
     double budget;           /* the most steps of work */
     double memory;           /* the most bytes */
 } fw_problem;
 
-static inline double fw_surprise_at_fit(const fw_problem *problem, int64_t sum) {
-    return problem->term(problem->surprise, (double)sum, (double)sum);
+/* The negative log probability that a Poisson count equals its mean. */
+static inline double fw_neg_log_at_mean(const fw_problem *problem, int64_t sum) {
+    return problem->term(problem->poisson, (double)sum, (double)sum);
 }
 
-/* A bound on the rounding error of a sum of terms, whose counts lie `distance` from the fit in all. */
+/* A bound on the rounding error of a sum of terms, whose counts lie `distance` from the fit in all.
+   Each term is off by a few ulps of itself and of its distance. 64 is a round figure well above that,
+   since splitting a tie does more harm than joining two values that are so close. */
 static inline double fw_tolerance(const fw_problem *problem, double sum, double distance, int cells) {
     return FW_MAX(problem->tolerance, DBL_EPSILON * (64 + sqrt(cells)) * (fabs(sum) + distance + 1));
 }
 
 /* ---- Weights ----
-   A weight is a probability, or its logarithm in a `deep` sum, whose p-value would underflow. */
+   A weight is a probability. If the p-value would underflow, `logs` is set, and it is the logarithm. */
 
 static double fw_log_add(double a, double b) {
     double high = FW_MAX(a, b), low = FW_MIN(a, b);
+    /* exp(-40) is below the rounding of a double. */
     return low == -INFINITY || low < high - 40 ? high : high + log1p(exp(low - high));
 }
 
 static double fw_log_less(double a, double b) { return b < a ? a + log1p(-exp(b - a)) : -INFINITY; }
 
-static inline double fw_nothing(int deep) { return deep ? -INFINITY : 0; }
-static inline double fw_certain(int deep) { return deep ? 0 : 1; }
-static inline double fw_plus(int deep, double a, double b) { return deep ? fw_log_add(a, b) : a + b; }
-static inline double fw_times(int deep, double a, double b) { return deep ? a + b : a * b; }
-static inline double fw_over(int deep, double a, double b) { return deep ? a - b : a / b; }
-static inline double fw_weight(int deep, double plain) { return deep ? log(plain) : plain; }
-static inline double fw_from_log(int deep, double logged) { return deep ? logged : exp(logged); }
-static inline double fw_to_log(int deep, double weight) { return deep ? weight : log(weight); }
+static inline double fw_nothing(int logs) { return logs ? -INFINITY : 0; }
+static inline double fw_certain(int logs) { return logs ? 0 : 1; }
+static inline double fw_plus(int logs, double a, double b) { return logs ? fw_log_add(a, b) : a + b; }
+static inline double fw_times(int logs, double a, double b) { return logs ? a + b : a * b; }
+static inline double fw_over(int logs, double a, double b) { return logs ? a - b : a / b; }
+static inline double fw_weight(int logs, double plain) { return logs ? log(plain) : plain; }
+static inline double fw_from_log(int logs, double logged) { return logs ? logged : exp(logged); }
+static inline double fw_to_log(int logs, double weight) { return logs ? weight : log(weight); }
 
 /* The weight of the tables at least as extreme as the observed one, and of the ties among them. */
 typedef struct {
     double tail, tied;
 } fw_masses;
 
-static inline void fw_add_masses(int deep, fw_masses *sum, fw_masses part, double weight) {
-    sum->tail = fw_plus(deep, sum->tail, fw_times(deep, part.tail, weight));
-    sum->tied = fw_plus(deep, sum->tied, fw_times(deep, part.tied, weight));
+static inline void fw_add_masses(int logs, fw_masses *sum, fw_masses part, double weight) {
+    sum->tail = fw_plus(logs, sum->tail, fw_times(logs, part.tail, weight));
+    sum->tied = fw_plus(logs, sum->tied, fw_times(logs, part.tied, weight));
 }
 
-/* A tail is summed until what remains is below this share of it. */
+/* A hypergeometric tail is summed until what remains is below this share of it: near rounding. */
 #define FW_TAIL_SHARE 1e-14
 
-/* ---- The meter ----
+/* ---- The meter, which counts work and memory against their limits ----
    Work is counted in steps, so that no result depends on the clock. A step is about what one entry
-   costs in one pass of a merge, and these are the other costs beside it. */
+   costs in one pass of a merge, and these are rough costs beside it. They decide only whether a sum is
+   within its budget. */
 
 #define FW_TERM_STEPS 10.0
 #define FW_NODE_STEPS 40.0
@@ -82,7 +87,7 @@ static inline void fw_add_masses(int deep, fw_masses *sum, fw_masses part, doubl
 #define FW_RUN_STEPS 10.0
 #define FW_ENTRY_STEPS 3.5
 #define FW_PROBE_STEPS 1.3
-#define FW_DEEP_FACTOR 4.0
+#define FW_LOGS_FACTOR 4.0  /* by which weights cost more as logarithms */
 #define FW_REPORT_STEPS 2e6
 
 typedef struct fw_block {

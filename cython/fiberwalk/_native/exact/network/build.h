@@ -45,7 +45,7 @@ static inline void fw_list_keys(const fw_builder *b, fw_parent *p, fw_key *keys)
 static void fw_branch(fw_builder *b, fw_parent *p, const double *weights) {
     const fw_graph *graph = b->graph;
     const fw_state parent = *p->state;
-    const int deep = graph->deep, independent = b->plan->independent, bounded = graph->bounded_above;
+    const int logs = graph->logs, independent = b->plan->independent, bounded = graph->bounded_above;
     const fw_key *key = (const fw_key *)b->keys.items;
     fw_arc *arc = (fw_arc *)b->arcs.items + b->n_arcs;
     /* What an arc and all after it must add to reach the observed value, less a wide margin for rounding. */
@@ -53,7 +53,7 @@ static void fw_branch(fw_builder *b, fw_parent *p, const double *weights) {
     if (bounded) needed -= fw_most_elsewhere(b, p);
     fw_list_keys(b, p, (fw_key *)b->keys.items);
     for (int64_t x = p->first; x <= p->last; x++, key++) {
-        double ahead = INFINITY, weight = *weights++, mass = fw_times(deep, parent.span.mass, weight);
+        double ahead = INFINITY, weight = *weights++, mass = fw_times(logs, parent.span.mass, weight);
         double value = parent.node < 0 ? 0 : fw_arc_value(b, p, x, &ahead);
         fw_state *child;
         if (bounded && value + fw_most_ahead(b, p, x) < needed) continue;
@@ -62,14 +62,14 @@ static void fw_branch(fw_builder *b, fw_parent *p, const double *weights) {
             if (child->node < 0) child->node = (int64_t)b->n_nodes++;
             child->span.least = FW_MIN(child->span.least, parent.span.least + value);
             child->span.most = FW_MAX(child->span.most, parent.span.most + value);
-            child->span.mass = fw_plus(deep, child->span.mass, mass);
+            child->span.mass = fw_plus(logs, child->span.mass, mass);
             arc->value = value, arc->weight = weight, arc->node = (uint32_t)child->node;
             arc++;
-            mass = fw_nothing(deep);
+            mass = fw_nothing(logs);
         }
         if (!independent) {
-            mass = fw_plus(deep, mass, fw_times(deep, parent.escaped, weight));
-            child->escaped = fw_plus(deep, child->escaped, mass);
+            mass = fw_plus(logs, mass, fw_times(logs, parent.escaped, weight));
+            child->escaped = fw_plus(logs, child->escaped, mass);
         }
     }
     b->n_arcs = (size_t)(arc - (fw_arc *)b->arcs.items);
@@ -104,8 +104,8 @@ static int fw_take_step(fw_builder *b, fw_layer *layer) {
     const fw_plan *plan = b->plan;
     fw_graph *graph = b->graph;
     const fw_state *parents = (const fw_state *)b->parents.items;
-    const int deep = graph->deep;
-    double whole = fw_nothing(deep), log_unit = graph->log_unit;
+    const int logs = graph->logs;
+    double whole = fw_nothing(logs), log_unit = graph->log_unit;
     fw_parent p;
     b->i = b->step % (plan->rows - 1), b->j = b->step / (plan->rows - 1);
     b->ends_column = b->i == plan->rows - 2, b->ends_row = b->j == plan->cols - 2;
@@ -117,13 +117,13 @@ static int fw_take_step(fw_builder *b, fw_layer *layer) {
     }
     b->log_smallest = graph->log_allowance - log_unit
                       - log((double)(b->n_parents + 1) * (double)b->cell->value.size);
-    b->smallest = fw_from_log(deep, b->log_smallest);
-    b->dropped = b->escaped = fw_nothing(deep);
+    b->smallest = fw_from_log(logs, b->log_smallest);
+    b->dropped = b->escaped = fw_nothing(logs);
     for (size_t k = 0; !plan->independent && k < b->n_parents; k++)
-        whole = fw_plus(deep, whole, fw_plus(deep, parents[k].span.mass, parents[k].escaped));
-    if (whole == fw_nothing(deep)) whole = fw_certain(deep);
-    b->scale = fw_over(deep, fw_certain(deep), whole);
-    graph->log_unit += fw_to_log(deep, whole);
+        whole = fw_plus(logs, whole, fw_plus(logs, parents[k].span.mass, parents[k].escaped));
+    if (whole == fw_nothing(logs)) whole = fw_certain(logs);
+    b->scale = fw_over(logs, fw_certain(logs), whole);
+    graph->log_unit += fw_to_log(logs, whole);
     if (!FW_RESERVE(b->meter, b->weights, double, b->cell->value.size)
         || !FW_RESERVE(b->meter, b->keys, fw_key, b->cell->value.size)
         || !fw_room_for_children(b, b->n_parents, 1)) return 0;
@@ -131,7 +131,7 @@ static int fw_take_step(fw_builder *b, fw_layer *layer) {
         const double *weights;
         if (k <= layer->size) layer->first[FW_BACK][k] = (uint32_t)b->n_arcs;
         fw_unpack(b, parents + k, &p);
-        weights = plan->independent ? fw_weigh_urn(b, &p) : fw_weigh_poisson(b, &p);
+        weights = plan->independent ? fw_weigh_hypergeometric(b, &p) : fw_weigh_poisson(b, &p);
         b->work += FW_NODE_STEPS;
         if (p.first <= p.last) {
             if (!fw_room_for_children(b, (size_t)(p.last - p.first + 1), 0)) return 0;
@@ -139,22 +139,22 @@ static int fw_take_step(fw_builder *b, fw_layer *layer) {
             b->work += FW_ARC_STEPS * (double)(p.last - p.first + 1);
         }
         if (b->work > 1e4 || k + 1 == b->n_parents) {
-            if (!fw_spend(b->meter, deep ? FW_DEEP_FACTOR * b->work : b->work)) return 0;
+            if (!fw_spend(b->meter, logs ? FW_LOGS_FACTOR * b->work : b->work)) return 0;
             b->work = 0;
         }
     }
     layer->first[FW_BACK][layer->size] = (uint32_t)b->n_arcs;
     layer->arcs[FW_BACK] = (fw_arc *)fw_resize(b->meter, b->arcs.items, (double)b->n_arcs, sizeof(fw_arc));
     b->arcs.items = NULL, b->arcs.room = 0;
-    graph->escaped = fw_plus(deep, graph->escaped, b->escaped);
-    graph->log_dropped = fw_log_add(graph->log_dropped, fw_to_log(deep, b->dropped) + log_unit);
+    graph->escaped = fw_plus(logs, graph->escaped, b->escaped);
+    graph->log_dropped = fw_log_add(graph->log_dropped, fw_to_log(logs, b->dropped) + log_unit);
     return !b->meter->status;
 }
 
 /* Finds the span of each node's paths to the back. A dead end has none, and its least is infinite. */
 static void fw_look_back(fw_graph *graph, fw_meter *meter) {
-    const int deep = graph->deep;
-    const fw_span end = {0, 0, fw_certain(deep)}, none = {INFINITY, -INFINITY, fw_nothing(deep)};
+    const int logs = graph->logs;
+    const fw_span end = {0, 0, fw_certain(logs)}, none = {INFINITY, -INFINITY, fw_nothing(logs)};
     if (graph->layers[graph->steps].size) graph->layers[graph->steps].span[FW_BACK][0] = end;
     for (int step = graph->steps - 1; step >= 0 && fw_affords(meter, 0); step--) {
         const fw_layer *layer = graph->layers + step;
@@ -165,28 +165,28 @@ static void fw_look_back(fw_graph *graph, fw_meter *meter) {
                 const fw_span *next = layer[1].span[FW_BACK] + arc->node;
                 span.least = FW_MIN(span.least, arc->value + next->least);
                 span.most = FW_MAX(span.most, arc->value + next->most);
-                span.mass = fw_plus(deep, span.mass, fw_times(deep, arc->weight, next->mass));
+                span.mass = fw_plus(logs, span.mass, fw_times(logs, arc->weight, next->mass));
             }
             layer->span[FW_BACK][k] = span;
         }
     }
 }
 
-/* `graph` comes with `deep`, `low`, `high` and its logarithms set. */
+/* `graph` comes with `logs`, `low`, `high` and its logarithms set. */
 static int fw_make_graph(fw_graph *graph, const fw_plan *plan, const fw_cell *cells, fw_meter *meter) {
     fw_builder b;
     fw_key key = {{0, 0}};
     fw_state *root;
     memset(&b, 0, sizeof b);
     b.plan = plan, b.cells = cells, b.graph = graph, b.meter = meter;
-    graph->steps = plan->steps, graph->escaped = fw_nothing(graph->deep);
+    graph->steps = plan->steps, graph->escaped = fw_nothing(graph->logs);
     graph->layers = FW_NEW(meter, fw_layer, plan->steps + 1);
     if (!graph->layers || !fw_room_for_children(&b, 1, 1)) return 0;
     memset(graph->layers, 0, (size_t)(plan->steps + 1) * sizeof(fw_layer));
     for (int i = 0; i < plan->rows; i++) fw_change(&key, plan->left[i], plan->row[i].sum);
     root = fw_child(&b, key);
     root->node = (int64_t)b.n_nodes++;
-    root->span.least = root->span.most = 0, root->span.mass = fw_certain(graph->deep);
+    root->span.least = root->span.most = 0, root->span.mass = fw_certain(graph->logs);
     for (; fw_open_layer(&b, graph->layers + b.step) && b.step < plan->steps; b.step++) {
         double before = meter->work, bytes;
         /* Layers grow towards the middle, so about half of those until the mirror image of this one

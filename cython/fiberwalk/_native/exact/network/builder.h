@@ -77,7 +77,7 @@ static inline fw_state *fw_child(fw_builder *b, fw_key key) {
     slots[slot] = (uint32_t)++b->n_children;
     child->key = key, child->node = -1;
     child->span.least = INFINITY, child->span.most = -INFINITY;
-    child->span.mass = child->escaped = fw_nothing(b->graph->deep);
+    child->span.mass = child->escaped = fw_nothing(b->graph->logs);
     return child;
 }
 

@@ -77,31 +77,32 @@ static int fw_least_sum(
 typedef struct {
     fw_curve value;  /* the cell's term */
     fw_curve rest;   /* the least that this cell and those after it in its row add, given their sum */
-    /* If tables can be ruled out as never extreme: no less than the most that they add, if each item
-       is charged the `price` of its column. */
+    /* Where the graph has upper bounds: a bound on the most that those cells add, less `price` for each
+       item. The prices are Lagrange multipliers for the column sums. */
     fw_curve most;
     double price;
-    /* The others are not needed under independence. */
-    fw_curve surprise, weight;  /* the cell's Poisson probability: minus its log, and as a weight */
-    fw_curve rest_surprise;     /* the surprise of the sum of this cell and those after it */
+    /* The fields below are not needed under independence. */
+    fw_curve neg_log, weight;  /* the cell's Poisson probability: minus its log, and as a weight */
+    fw_curve rest_neg_log;     /* the same for the sum of this cell and those after it */
 } fw_cell;
 
 /* The curves of all cells, in the plan's order. A table is extreme if its terms add up to more than
-   `high`, and a count is left out if its surprise is above `depth`. */
+   `high`, and a count is left out if its Poisson probability is below exp(-depth). */
 static fw_cell *fw_make_curves(
-    const fw_plan *plan, const fw_problem *problem, double high, double depth, int deep,
+    const fw_plan *plan, const fw_problem *problem, double high, double depth, int logs,
     fw_meter *meter
 ) {
     int rows = plan->rows, size = rows * plan->cols;
     fw_cell *cells = FW_NEW(meter, fw_cell, size);
     fw_term term = problem->term;
     double floor_sum = 0;
-    /* The surprise is the one term that is not near 0 at the fit. It is least at the mode. */
-    int raised = problem->statistic == problem->surprise;
+    /* Fisher's is the one term that is not near 0 at the fit. It is least at the mode. */
+    int is_fisher = problem->statistic == problem->poisson;
     if (!cells || !fw_spend(meter, 8 * FW_TERM_STEPS * size)) return NULL;
-    for (int cell = 0; raised && cell < size; cell++)
-        floor_sum += term(problem->surprise, floor(plan->fit[cell]), plan->fit[cell]);
+    for (int cell = 0; is_fisher && cell < size; cell++)
+        floor_sum += term(problem->poisson, floor(plan->fit[cell]), plan->fit[cell]);
     for (int i = rows - 1; i >= 0; i = plan->twin[i] - 1) {
+        /* The margin of 1e-9 keeps rounding from losing a count that ties. */
         double rest_fit = 0, ceiling = high * (1 + 1e-9) - floor_sum;
         /* Twins have these curves in common. `least_left` is the least that any has left at column j. */
         int64_t row_sum = plan->row[i].sum, least_sum = plan->row[plan->twin[i]].sum;
@@ -109,7 +110,7 @@ static fw_cell *fw_make_curves(
         for (int j = plan->cols - 1; j >= 0; j--) {
             fw_cell *cell = cells + j * rows + i;
             double fit = plan->fit[j * rows + i];
-            double own = raised ? term(problem->surprise, floor(fit), fit) : 0;
+            double own = is_fisher ? term(problem->poisson, floor(fit), fit) : 0;
             int64_t largest = FW_MIN(row_sum, plan->col[j].sum);
             int64_t smallest = least_sum + plan->col[j].sum - plan->total;
             memset(cell, 0, sizeof *cell);
@@ -118,17 +119,17 @@ static fw_cell *fw_make_curves(
                 double most = high * (1 + 1e-9) - floor_sum + own;
                 fw_tabulate(&cell->value, term, problem->statistic, fit, smallest, largest, most, meter);
             } else {
-                fw_tabulate(&cell->surprise, term, problem->surprise, fit, smallest, largest, depth, meter);
+                fw_tabulate(&cell->neg_log, term, problem->poisson, fit, smallest, largest, depth, meter);
                 fw_tabulate(
-                    &cell->rest_surprise, term, problem->surprise, rest_fit, least_left, row_sum, depth,
+                    &cell->rest_neg_log, term, problem->poisson, rest_fit, least_left, row_sum, depth,
                     meter
                 );
-                cell->value = cell->weight = cell->surprise;
-                if (!raised) fw_fill(&cell->value, term, problem->statistic, fit, meter);
+                cell->value = cell->weight = cell->neg_log;
+                if (!is_fisher) fw_fill(&cell->value, term, problem->statistic, fit, meter);
                 if (meter->status) return NULL;
                 if (!(cell->weight.at = FW_NEW(meter, double, cell->weight.size))) return NULL;
                 for (int64_t k = 0; k < cell->weight.size; k++)
-                    cell->weight.at[k] = fw_from_log(deep, -cell->surprise.at[k]);
+                    cell->weight.at[k] = fw_from_log(logs, -cell->neg_log.at[k]);
             }
             if (meter->status) return NULL;
             if (j == plan->cols - 1) cell->rest = cell->value;
@@ -140,8 +141,9 @@ static fw_cell *fw_make_curves(
     return cells;
 }
 
-/* A convex term lies below its chord, so no item adds more than the steepest chord of its row. The
-   prices of all items are fixed by the column sums, and keep every row from choosing one column. */
+/* The largest slope of a cell's term from a count of 0, less its column's price. A convex term lies below
+   its chord, so no item of a row adds more than the row's largest such slope. Without the prices, the
+   bound would put every row's items in the same column. */
 static inline double fw_steepest(
     const fw_plan *plan, const fw_problem *problem, const fw_cell *cells, int i, int j, int64_t left
 ) {

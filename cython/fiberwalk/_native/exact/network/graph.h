@@ -4,10 +4,10 @@
    and its probability is in proportion to the product of their weights.
 
    An arc is kept only if some path through it may fall short of the observed value or tie with it.
-   The paths through any other arc are extreme whatever they do: they escape. Under independence the
-   weights are hypergeometric probabilities, so the mass that escapes is known at once. Under other
-   models they are Poisson probabilities, and the mass is carried on to the last layer, without arcs.
-   Under independence, an arc whose paths must all fall short needs no account at all. */
+   The paths through any other arc are extreme whatever they do: they *escape* to the tail.
+   Under independence the weights are hypergeometric probabilities, so the mass that escapes is known at
+   once, and an arc whose paths must all fall short can be left out. Under other models they are Poisson
+   probabilities, and the mass that escapes is carried on to the last layer, without arcs. */
 
 #ifndef FW_NETWORK_GRAPH_H
 #define FW_NETWORK_GRAPH_H
@@ -40,7 +40,7 @@ typedef struct {
 } fw_layer;
 
 typedef struct {
-    int steps, deep;
+    int steps, logs;
     int bounded_above;      /* whether the cells have curves `most` */
     fw_layer *layers;
     double low, high;       /* the values that tie with the observed one */

@@ -26,7 +26,7 @@ static inline size_t fw_bucket(double value, double origin, double density, doub
 /* Pairs the cut runs of two sides. */
 static void fw_join_slice(fw_joiner *joiner, const fw_runs *few, const fw_runs *many, fw_masses *sum) {
     const fw_graph *graph = few->graph;
-    const int deep = graph->deep;
+    const int logs = graph->logs;
     const double width = graph->high - graph->low;
     double origin, density, last, onward = few->above;
     size_t size, buckets;
@@ -41,14 +41,14 @@ static void fw_join_slice(fw_joiner *joiner, const fw_runs *few, const fw_runs *
     density = size > 1 ? last / (pairs[size - 1].value - origin + width) : 0;
     index = (uint32_t *)memset(joiner->index.items, 0, (buckets + 1) * sizeof(uint32_t));
     for (size_t k = size; k--;) {
-        pairs[k].weight = onward = fw_plus(deep, onward, pairs[k].weight);
+        pairs[k].weight = onward = fw_plus(logs, onward, pairs[k].weight);
         index[fw_bucket(pairs[k].value, origin, density, last) + 1]++;
     }
     for (size_t k = 1; k <= buckets; k++) index[k] += index[k - 1];
     for (size_t k = 0; k < many->n_cut; k++) {
         const fw_run run = ((const fw_run *)many->cut.items)[k];
         const double low = graph->low - run.shift;
-        fw_masses part = {fw_nothing(deep), fw_nothing(deep)};
+        fw_masses part = {fw_nothing(logs), fw_nothing(logs)};
         for (const fw_entry *entry = run.begin; entry < run.end; entry++) {
             double needed = low - entry->value;
             size_t bucket = fw_bucket(needed, origin, density, last);
@@ -65,14 +65,14 @@ static void fw_join_slice(fw_joiner *joiner, const fw_runs *few, const fw_runs *
                 for (after = pair; after->value <= needed + width;) after++;
                 if (after > pair && pair->weight > after->weight) {
                     /* The error of this difference is small beside the tail, which is enough. */
-                    double tied = deep ? fw_log_less(pair->weight, after->weight)
+                    double tied = logs ? fw_log_less(pair->weight, after->weight)
                                        : pair->weight - after->weight;
-                    part.tied = fw_plus(deep, part.tied, fw_times(deep, entry->weight, tied));
+                    part.tied = fw_plus(logs, part.tied, fw_times(logs, entry->weight, tied));
                 }
             }
-            part.tail = fw_plus(deep, part.tail, fw_times(deep, entry->weight, pair->weight));
+            part.tail = fw_plus(logs, part.tail, fw_times(logs, entry->weight, pair->weight));
         }
-        fw_add_masses(deep, sum, part, run.weight);
+        fw_add_masses(logs, sum, part, run.weight);
     }
 }
 
@@ -86,7 +86,7 @@ static double fw_gather_both(fw_joiner *joiner, int layer, uint32_t node) {
     steps = FW_NODE_STEPS + FW_RUN_STEPS * (double)(runs[0].n_whole + runs[1].n_whole)
             + (double)(runs[0].visits + runs[1].visits)
             + FW_ENTRY_STEPS * 1.5 * few + FW_PROBE_STEPS * many;
-    return runs->graph->deep ? FW_DEEP_FACTOR * steps : steps;
+    return runs->graph->logs ? FW_LOGS_FACTOR * steps : steps;
 }
 
 static inline int fw_is_alive(const fw_graph *graph, int layer, uint32_t node) {
@@ -95,9 +95,9 @@ static inline int fw_is_alive(const fw_graph *graph, int layer, uint32_t node) {
 
 static fw_masses fw_join_node(fw_joiner *joiner, int layer, uint32_t node) {
     const fw_graph *graph = joiner->runs->graph;
-    const int deep = graph->deep;
+    const int logs = graph->logs;
     const double width = graph->high - graph->low;
-    fw_masses sum = {fw_nothing(deep), fw_nothing(deep)};
+    fw_masses sum = {fw_nothing(logs), fw_nothing(logs)};
     fw_runs *few, *many;
     const fw_span *span;
     double start, end, stride;
@@ -106,7 +106,7 @@ static fw_masses fw_join_node(fw_joiner *joiner, int layer, uint32_t node) {
     if (!fw_spend(joiner->runs->meter, fw_gather_both(joiner, layer, node))) return sum;
     few = joiner->runs + (joiner->runs[1].entries < joiner->runs[0].entries);
     many = joiner->runs + !few->lists->side;
-    sum.tail = fw_times(deep, many->above, graph->layers[layer].span[few->lists->side][node].mass);
+    sum.tail = fw_times(logs, many->above, graph->layers[layer].span[few->lists->side][node].mass);
     most = FW_MAX(FW_SLICE, 4 * FW_MAX(few->n_whole, many->n_whole));
     if (few->entries <= most) {
         if (many->entries) fw_join_slice(joiner, few, many, &sum);

@@ -32,11 +32,11 @@ typedef struct {
     double above;
 } fw_runs;
 
-/* The most runs on one side of a node. */
+/* The most runs on one side of a node. It bounds a thread's scratch space. */
 #define FW_MOST_RUNS ((size_t)1 << 16)
 
 static void fw_descend(fw_runs *runs, int layer, uint32_t node, double shift, double weight) {
-    const int deep = runs->graph->deep, side = runs->lists->side, next = layer + (side ? 1 : -1);
+    const int logs = runs->graph->logs, side = runs->lists->side, next = layer + (side ? 1 : -1);
     const fw_layer *here = runs->graph->layers + layer;
     const fw_span *spans = runs->graph->layers[next].span[side];
     const fw_arc *arc = here->arcs[side] + here->first[side][node];
@@ -49,9 +49,9 @@ static void fw_descend(fw_runs *runs, int layer, uint32_t node, double shift, do
         || !FW_RESERVE(runs->meter, runs->whole, fw_run, runs->n_whole + (size_t)(end - arc))) return;
     for (; arc < end; arc++) {
         const fw_span *span = spans + arc->node;
-        double value = shift + arc->value, through = fw_times(deep, weight, arc->weight);
+        double value = shift + arc->value, through = fw_times(logs, weight, arc->weight);
         if (value + span->least >= runs->high) {
-            runs->extreme = fw_plus(deep, runs->extreme, fw_times(deep, through, span->mass));
+            runs->extreme = fw_plus(logs, runs->extreme, fw_times(logs, through, span->mass));
         } else if (value + span->most < runs->low) {
             continue;
         } else if (next == runs->lists->layer) {
@@ -66,14 +66,14 @@ static void fw_descend(fw_runs *runs, int layer, uint32_t node, double shift, do
 
 /* Cuts the runs to the values from `low` up to, but not including, `high`. */
 static void fw_cut(fw_runs *runs, double low, double high) {
-    const int deep = runs->graph->deep;
+    const int logs = runs->graph->logs;
     fw_run *cut = (fw_run *)runs->cut.items;
     runs->n_cut = runs->entries = 0, runs->above = runs->extreme;
     for (size_t k = 0; k < runs->n_whole; k++) {
         fw_run run = ((const fw_run *)runs->whole.items)[k];
         run.end = fw_search(run.begin, run.end, high - run.shift);
         run.begin = fw_search(run.begin, run.end, low - run.shift);
-        runs->above = fw_plus(deep, runs->above, fw_times(deep, run.weight, run.end->onward));
+        runs->above = fw_plus(logs, runs->above, fw_times(logs, run.weight, run.end->onward));
         runs->entries += (size_t)(run.end - run.begin);
         cut[runs->n_cut] = run;
         runs->n_cut += run.begin < run.end;
@@ -86,13 +86,13 @@ static int fw_gather(fw_runs *runs, int layer, uint32_t node) {
     const fw_lists *lists = runs->lists;
     const fw_span *other = graph->layers[layer].span[!lists->side] + node;
     runs->low = graph->low - other->most, runs->high = graph->high - other->least;
-    runs->n_whole = runs->visits = 0, runs->extreme = fw_nothing(graph->deep);
+    runs->n_whole = runs->visits = 0, runs->extreme = fw_nothing(graph->logs);
     if (layer != lists->layer) {
-        fw_descend(runs, layer, node, 0, fw_certain(graph->deep));
+        fw_descend(runs, layer, node, 0, fw_certain(graph->logs));
     } else if (FW_RESERVE(runs->meter, runs->whole, fw_run, 1)) {
         const size_t *first = (const size_t *)lists->first.items + node;
         const fw_entry *entries = (const fw_entry *)lists->entries.items;
-        fw_run run = {entries + first[0], entries + first[1] - 1, 0, fw_certain(graph->deep)};
+        fw_run run = {entries + first[0], entries + first[1] - 1, 0, fw_certain(graph->logs)};
         ((fw_run *)runs->whole.items)[runs->n_whole++] = run;
     }
     if (runs->meter->status || !FW_RESERVE(runs->meter, runs->cut, fw_run, runs->n_whole)) return 0;
@@ -109,11 +109,11 @@ static void fw_end_runs(fw_runs *runs) {
     fw_empty(runs->meter, &runs->whole), fw_empty(runs->meter, &runs->cut);
 }
 
-/* The cut runs as one. Values merge if they are well within the tolerance for ties. */
+/* The cut runs as one. Values merge if they are within a quarter of the tolerance for ties. */
 static inline fw_pair *fw_merge_cut(fw_merger *merger, const fw_runs *runs, size_t *size) {
     const fw_graph *graph = runs->graph;
     return fw_merge(
-        merger, (const fw_run *)runs->cut.items, runs->n_cut, runs->entries, graph->deep,
+        merger, (const fw_run *)runs->cut.items, runs->n_cut, runs->entries, graph->logs,
         (graph->high - graph->low) / 8, size, runs->meter
     );
 }
@@ -121,9 +121,9 @@ static inline fw_pair *fw_merge_cut(fw_merger *merger, const fw_runs *runs, size
 /* ---- From layer to layer ---- */
 
 static int fw_start_lists(fw_lists *lists, const fw_graph *graph, int side, fw_meter *meter) {
-    const int deep = graph->deep;
-    const fw_entry only = {0, fw_certain(deep), fw_certain(deep)};
-    const fw_entry last = {INFINITY, fw_nothing(deep), fw_nothing(deep)};
+    const int logs = graph->logs;
+    const fw_entry only = {0, fw_certain(logs), fw_certain(logs)};
+    const fw_entry last = {INFINITY, fw_nothing(logs), fw_nothing(logs)};
     memset(lists, 0, sizeof *lists);
     lists->side = side, lists->layer = side == FW_BACK ? graph->steps : 0, lists->size = 2;
     lists->kept = 1;
@@ -143,37 +143,37 @@ typedef struct {
 
 /* Moves one side's lists inwards, to the layer `target`. */
 static int fw_advance(fw_lists *lists, int target, fw_graph *graph, fw_advancer *scratch, fw_meter *meter) {
-    const int deep = graph->deep, side = lists->side;
+    const int logs = graph->logs, side = lists->side;
     fw_layer *layer = graph->layers + target;
     fw_runs *runs = &scratch->runs;
     fw_lists next = scratch->spare;
     /* Each node may drop an equal share of the step's allowance. */
     double share = fw_from_log(
-        deep, graph->log_allowance - graph->log_unit - log((double)layer->size + 1)
+        logs, graph->log_allowance - graph->log_unit - log((double)layer->size + 1)
     );
-    double dropped = fw_nothing(deep), before = meter->work, arcs, crossed = 1;
+    double dropped = fw_nothing(logs), before = meter->work, arcs, crossed = 1;
     for (int step = lists->layer + 1; side == FW_FRONT && step <= target; step++)
         if (!fw_turn_arcs(graph->layers + step, meter)) return 0;
     if (!FW_RESERVE(meter, next.first, size_t, layer->size + 1)) return 0;
     runs->lists = lists;
     next.side = side, next.layer = target, next.size = 0;
     for (uint32_t node = 0; node < layer->size; node++) {
-        double other = layer->span[!side][node].mass, onward = fw_nothing(deep), steps = FW_RUN_STEPS;
+        double other = layer->span[!side][node].mass, onward = fw_nothing(logs), steps = FW_RUN_STEPS;
         const fw_pair *pairs = NULL;
         fw_entry *entries;
         size_t size = 0;
-        if (other != fw_nothing(deep)) {
-            double spare = fw_over(deep, share, other), cut = fw_nothing(deep);
+        if (other != fw_nothing(logs)) {
+            double spare = fw_over(logs, share, other), cut = fw_nothing(logs);
             if (!fw_gather(runs, target, node) || !(pairs = fw_merge_cut(&scratch->merger, runs, &size)))
                 return 0;
             /* The highest values are the least likely. */
-            while (size && fw_plus(deep, cut, pairs[size - 1].weight) <= spare)
-                cut = fw_plus(deep, cut, pairs[--size].weight);
-            dropped = fw_plus(deep, dropped, fw_times(deep, cut, other));
+            while (size && fw_plus(logs, cut, pairs[size - 1].weight) <= spare)
+                cut = fw_plus(logs, cut, pairs[--size].weight);
+            dropped = fw_plus(logs, dropped, fw_times(logs, cut, other));
             onward = runs->above;
             steps += FW_RUN_STEPS * (double)runs->n_whole + FW_ENTRY_STEPS * (double)runs->entries;
         }
-        if (!fw_spend(meter, deep ? FW_DEEP_FACTOR * steps : steps)
+        if (!fw_spend(meter, logs ? FW_LOGS_FACTOR * steps : steps)
             || !FW_RESERVE(meter, next.entries, fw_entry, next.size + size + 1)) return 0;
         ((size_t *)next.first.items)[node] = next.size;
         entries = (fw_entry *)next.entries.items + next.size;
@@ -181,11 +181,11 @@ static int fw_advance(fw_lists *lists, int target, fw_graph *graph, fw_advancer 
         entries[size].value = INFINITY, entries[size].weight = entries[size].onward = onward;
         while (size--) {
             entries[size].value = pairs[size].value, entries[size].weight = pairs[size].weight;
-            entries[size].onward = onward = fw_plus(deep, onward, pairs[size].weight);
+            entries[size].onward = onward = fw_plus(logs, onward, pairs[size].weight);
         }
     }
     ((size_t *)next.first.items)[layer->size] = next.size;
-    graph->log_dropped = fw_log_add(graph->log_dropped, fw_to_log(deep, dropped) + graph->log_unit);
+    graph->log_dropped = fw_log_add(graph->log_dropped, fw_to_log(logs, dropped) + graph->log_unit);
     arcs = layer->first[side][layer->size] + 1.0;
     for (int step = FW_MIN(target, lists->layer); step < FW_MAX(target, lists->layer); step++)
         crossed += fw_arcs_of_step(graph, step);

@@ -41,14 +41,14 @@ typedef struct {
     fw_buffer slots, taken;
 } fw_merger;
 
-/* About how many entries make a slice, and how many slots each gets. */
+/* About how many entries make a slice, and how many slots each gets. These bear on speed alone. */
 #define FW_SLICE_ENTRIES 2048
 #define FW_SLOTS_EACH 4
 #define FW_SPARE_SLOTS 64
 
 /* Merges two sorted stretches. Values within `near` of each other become one. */
 static inline fw_pair *fw_merge_two(
-    int deep, const fw_pair *a, const fw_pair *a_end, const fw_pair *b, const fw_pair *b_end,
+    int logs, const fw_pair *a, const fw_pair *a_end, const fw_pair *b, const fw_pair *b_end,
     double near, fw_pair *out
 ) {
     const double keep[2] = {0, 1}, log_keep[2] = {-INFINITY, 0};
@@ -57,7 +57,7 @@ static inline fw_pair *fw_merge_two(
         double gap = a->value - b->value;
         int take_a = gap <= near, take_b = gap >= -near;
         out->value = FW_MIN(a->value, b->value);
-        out->weight = deep ? fw_log_add(a->weight + log_keep[take_a], b->weight + log_keep[take_b])
+        out->weight = logs ? fw_log_add(a->weight + log_keep[take_a], b->weight + log_keep[take_b])
                            : a->weight * keep[take_a] + b->weight * keep[take_b];
         out++, a += take_a, b += take_b;
     }
@@ -68,7 +68,7 @@ static inline fw_pair *fw_merge_two(
 
 /* This and `fw_merge_by_slots` write to `out`, which has room for all entries, and give the end. */
 static fw_pair *fw_merge_by_pairs(
-    fw_merger *merger, const fw_run *runs, size_t count, size_t entries, int deep, double near,
+    fw_merger *merger, const fw_run *runs, size_t count, size_t entries, int logs, double near,
     fw_pair *out, fw_meter *meter
 ) {
     size_t *ends, total = 0;
@@ -83,7 +83,7 @@ static fw_pair *fw_merge_by_pairs(
         const fw_run run = runs[k];
         for (const fw_entry *entry = run.begin; entry < run.end; entry++, total++) {
             from[total].value = entry->value + run.shift;
-            from[total].weight = fw_times(deep, entry->weight, run.weight);
+            from[total].weight = fw_times(logs, entry->weight, run.weight);
         }
         ends[k + 1] = total;
     }
@@ -92,7 +92,7 @@ static fw_pair *fw_merge_by_pairs(
         ends[count + 1] = ends[count];
         for (size_t k = 0; k < count; k += 2) {
             fw_pair *middle = from + ends[k + 1], *end = from + ends[k + 2];
-            next = fw_merge_two(deep, start, middle, middle, end, near, next);
+            next = fw_merge_two(logs, start, middle, middle, end, near, next);
             ends[k / 2 + 1] = (size_t)(next - to), start = end;
         }
         other = from, from = to, to = other;
@@ -129,7 +129,7 @@ static fw_pair *fw_merge_by_slots(
 ) {
     const size_t size = FW_SLOTS_EACH * entries + 64;
     double low = INFINITY, high = -INFINITY, density, last = -INFINITY;
-    int64_t patience = (int64_t)entries + FW_SPARE_SLOTS;
+    int64_t patience = (int64_t)entries + FW_SPARE_SLOTS;  /* the collisions that are still allowed */
     fw_pair *slots, *first = out;
     uint64_t *taken;
     if (!fw_reserve_slots(merger, size + FW_SPARE_SLOTS + 1, meter)) return NULL;
@@ -200,7 +200,7 @@ static size_t fw_take_slice(
 
 /* Merges runs, none empty, with so many entries in all. The result has room for two more pairs. */
 static fw_pair *fw_merge(
-    fw_merger *merger, const fw_run *runs, size_t count, size_t entries, int deep, double near,
+    fw_merger *merger, const fw_run *runs, size_t count, size_t entries, int logs, double near,
     size_t *size, fw_meter *meter
 ) {
     const int sliced = entries > FW_SLICE_ENTRIES;
@@ -215,9 +215,9 @@ static fw_pair *fw_merge(
         fw_pair *end = NULL;
         if (sliced)
             parts = fw_take_slice(rest, count, FW_MAX(FW_SLICE_ENTRIES / count, 32), near, rest + count, &taken);
-        if (!deep && parts > 1 && taken >= 8 && taken <= 16 * FW_SLICE_ENTRIES)
+        if (!logs && parts > 1 && taken >= 8 && taken <= 16 * FW_SLICE_ENTRIES)
             end = fw_merge_by_slots(merger, runs, parts, taken, near, out, meter);
-        out = end ? end : fw_merge_by_pairs(merger, runs, parts, taken, deep, near, out, meter);
+        out = end ? end : fw_merge_by_pairs(merger, runs, parts, taken, logs, near, out, meter);
         entries -= taken;
     }
     *size = (size_t)(out - (fw_pair *)merger->merged.items);

@@ -19,20 +19,23 @@
 #include "build.h"
 #include "join.h"
 
-/* The most that is dropped, as a share of the tail. */
+/* The most that is dropped, as a share of the tail: a fifth of the promised error of 1e-9. */
 #define FW_DROPPED_SHARE 2e-10
-/* Sums are deep where the p-value is thought to be below exp(FW_LOG_DEEP). */
-#define FW_LOG_DEEP (-500.0)
+/* Weights are logarithms where the p-value is thought to be below exp(FW_LOG_TINY). Doubles end at
+   exp(-708), which leaves room for a guess that is too high, and for the share that is dropped. */
+#define FW_LOG_TINY (-500.0)
+/* The join is cut into parts for threads, each of at least so many steps. Round figures. */
 #define FW_MOST_PARTS 256
 #define FW_PART_STEPS 3e5
 /* The most scratch space of one thread in `fw_sum_part`. */
 #define FW_PART_BYTES 64e6
 
 /* The estimate of a sum is the cost of the arcs that `fw_guess_arcs` counts, times a factor.
-   Under independence the lists cost as much as the graph or more: on 700 random tables, the usual factor
-   gave about the median cost. Upper bounds remove more arcs the nearer the observed value is to the
-   largest, and the cube of the distance followed the low end of the costs. Subtables can remove most
-   arcs, so they get the least factor, unless a sum is carried. Those two are round figures. */
+   Under independence the lists cost as much as the graph or more, and on random tables the usual factor
+   gives about the median cost. Upper bounds remove more arcs the nearer the observed value is to the
+   largest. The factor is then the cube of the share that is left, which followed the low end of the costs
+   of 130 such tables. Subtables can remove most arcs, so they get the least factor, unless one of their
+   sums is carried from column to column. Those two factors are round figures. */
 #define FW_USUAL_FACTOR 2.5
 #define FW_CARRIED_FACTOR 0.5
 #define FW_LEAST_FACTOR (1.0 / 30)
@@ -70,24 +73,26 @@ static void fw_close(fw_network *network) { fw_release_all(&network->meter); }
 /* Guesses the tail from the chi-square curve, and gives the radius of the region that matters. */
 static double fw_guess_tail(fw_network *network, const fw_view *view) {
     const fw_problem *problem = &network->problem;
-    double surprise = 0, deviance = 0, own = 0, fiber, distance, depth;
+    double neg_log = 0, deviance = 0, own = 0, fiber, distance, depth;
     double dof = (double)(view->rows - 1) * (double)(view->cols - 1);
     for (int64_t i = 0; i < view->rows; i++) {
         for (int64_t j = 0; j < view->cols; j++) {
             int64_t count = problem->table[fw_cell_of(view, i, j)];
             double fit = fw_fit_of(view, i, j);
-            double here = problem->term(problem->surprise, (double)count, fit);
-            surprise += here, deviance += 2 * (here - fw_surprise_at_fit(problem, count));
+            double here = problem->term(problem->poisson, (double)count, fit);
+            neg_log += here, deviance += 2 * (here - fw_neg_log_at_mean(problem, count));
             if (!problem->interchangeable) own += problem->term(problem->statistic, (double)count, fit);
         }
     }
-    fiber = fw_surprise_at_fit(problem, view->total);
-    for (int64_t i = 0; i < view->rows; i++) fiber -= fw_surprise_at_fit(problem, view->row[i].sum);
-    for (int64_t j = 0; j < view->cols; j++) fiber -= fw_surprise_at_fit(problem, view->col[j].sum);
-    network->log_observed = -surprise, network->log_fiber = fiber;
+    fiber = fw_neg_log_at_mean(problem, view->total);
+    for (int64_t i = 0; i < view->rows; i++) fiber -= fw_neg_log_at_mean(problem, view->row[i].sum);
+    for (int64_t j = 0; j < view->cols; j++) fiber -= fw_neg_log_at_mean(problem, view->col[j].sum);
+    network->log_observed = -neg_log, network->log_fiber = fiber;
     distance = FW_MAX(FW_MAX(own, deviance), dof);
+    /* Chernoff's bound on the chi-square tail, lowered by a round margin. A guess that is too low costs
+       a little time, and one that is too high costs a second attempt. Neither changes the answer. */
     depth = (distance - dof - dof * log(distance / dof)) / 2 + (problem->expected ? 12 : 6);
-    if (isnan(network->log_guess)) network->log_guess = FW_MAX(fiber - depth, -surprise);
+    if (isnan(network->log_guess)) network->log_guess = FW_MAX(fiber - depth, -neg_log);
     depth = FW_MAX(fiber - network->log_guess, 0) - log(FW_DROPPED_SHARE);
     distance = problem->interchangeable ? deviance : own;
     return sqrt(problem->expected ? 2 * depth : FW_MIN(FW_MAX(distance, 0), 2 * depth));
@@ -112,6 +117,7 @@ static int fw_choose_middle(fw_network *network) {
     int front = network->lists[FW_FRONT].layer, back = network->lists[FW_BACK].layer;
     int centre = (front + back + 1) / 2, reach = back - front > 2;
     double best = INFINITY;
+    /* Memory stopped the lists so far apart that the paths between them would be too many. */
     if (back - front > 12) return fw_fail(meter, FW_TOO_LARGE);
     for (int layer = front + 1; layer <= centre + reach; layer++)
         if (!fw_turn_arcs(graph->layers + layer, meter)) return 0;
@@ -143,7 +149,7 @@ static fw_cell *fw_survey(fw_network *network, fw_plan *plan) {
     double radius, arcs, turned_arcs, depth, size, factor, nearness;
     fw_release_all(meter);
     network->parts = 0, network->estimate = 0;
-    graph->deep = 0, graph->log_unit = 0, graph->log_dropped = -INFINITY;
+    graph->logs = 0, graph->log_unit = 0, graph->log_dropped = -INFINITY;
     if (!fw_make_view(&view, problem, meter)) return NULL;
     if (view.rows < 2 || view.cols < 2) {
         network->known.tail = network->known.tied = network->whole = 1;
@@ -160,7 +166,7 @@ static fw_cell *fw_survey(fw_network *network, fw_plan *plan) {
     factor = problem->expected || view.total <= FW_MOST_BOUNDED ? FW_LEAST_FACTOR : FW_USUAL_FACTOR;
     if (!fw_expect(network, factor * arcs * FW_ARC_STEPS) || !fw_make_plan(plan, view, meter)) return NULL;
     fw_set_ties(graph, plan, problem);
-    graph->deep = network->log_guess - network->log_fiber < FW_LOG_DEEP;
+    graph->logs = network->log_guess - network->log_fiber < FW_LOG_TINY;
     /* The curves may drop one share, and each step one in the graph and one in the lists. */
     graph->log_allowance = network->log_guess + log(FW_DROPPED_SHARE / 2 / (2 * plan->steps + 1));
     if (plan->independent) {
@@ -169,13 +175,13 @@ static fw_cell *fw_survey(fw_network *network, fw_plan *plan) {
         /* Twins share a fit, which changes the probability of all tables by one factor. */
         double shift = -network->log_observed;
         for (int cell = 0; cell < plan->rows * plan->cols; cell++)
-            shift -= problem->term(problem->surprise, (double)plan->count[cell], plan->fit[cell]);
+            shift -= problem->term(problem->poisson, (double)plan->count[cell], plan->fit[cell]);
         graph->log_unit = -shift, graph->log_dropped = graph->log_allowance;
-        graph->deep |= shift < -50;
+        graph->logs |= shift < -50;  /* or the weights might underflow */
     }
     /* Each cell has two curves, which leave out at most total + 1 counts each. */
     depth = graph->log_unit - graph->log_allowance + log(2 * size * ((double)view.total + 1));
-    if (!(cells = fw_make_curves(plan, problem, graph->high, depth, graph->deep, meter))) return NULL;
+    if (!(cells = fw_make_curves(plan, problem, graph->high, depth, graph->logs, meter))) return NULL;
     nearness = plan->independent ? fw_nearness_to_most(cells, plan, problem, graph->low) : 0;
     graph->bounded_above = nearness >= FW_NEAR_MOST && view.total <= FW_MOST_BOUNDED;
     if (!plan->independent) factor = FW_CARRIED_FACTOR * fw_carries_a_sum(plan);
@@ -200,17 +206,17 @@ static int fw_prepare(fw_network *network) {
     if (!cells) return !meter->status;
     if (graph->bounded_above && !fw_bound_above(cells, &plan, &network->problem, meter)) return 0;
     if (!fw_make_graph(graph, &plan, cells, meter)) return 0;
-    network->known.tail = graph->escaped, network->known.tied = fw_nothing(graph->deep);
+    network->known.tail = graph->escaped, network->known.tied = fw_nothing(graph->logs);
     network->whole = plan.independent
-                         ? fw_certain(graph->deep)
-                         : fw_plus(graph->deep, graph->escaped, graph->layers->span[FW_BACK]->mass);
+                         ? fw_certain(graph->logs)
+                         : fw_plus(graph->logs, graph->escaped, graph->layers->span[FW_BACK]->mass);
     if (!fw_is_alive(graph, 0, 0)) return 1;
     return fw_approach(graph, network->lists, plan.rows - 1, meter) && fw_choose_middle(network);
 }
 
 static fw_masses fw_join_part(const fw_network *network, int part, fw_meter *meter) {
     const fw_graph *graph = &network->graph;
-    fw_masses sum = {fw_nothing(graph->deep), fw_nothing(graph->deep)};
+    fw_masses sum = {fw_nothing(graph->logs), fw_nothing(graph->logs)};
     size_t size = graph->layers[network->middle].size, parts = (size_t)network->parts;
     /* Neighbours share lists, so they stay together. But parts are dealt many such blocks, to make them
        equally costly. */
@@ -220,7 +226,7 @@ static fw_masses fw_join_part(const fw_network *network, int part, fw_meter *met
     for (size_t start = (size_t)part * block; start < size; start += parts * block) {
         for (size_t node = start; node < FW_MIN(start + block, size) && !meter->status; node++) {
             fw_masses here = fw_join_node(&joiner, network->middle, (uint32_t)node);
-            fw_add_masses(graph->deep, &sum, here, fw_certain(graph->deep));
+            fw_add_masses(graph->logs, &sum, here, fw_certain(graph->logs));
         }
     }
     return sum;
@@ -238,7 +244,7 @@ static void fw_sum_part(fw_network *network, int part) {
 /* Adds up the parts. Returns 0 if the tail was far below its guess, so that all must be done again. */
 static int fw_finish(fw_network *network, fw_answer *answer) {
     const fw_graph *graph = &network->graph;
-    const int deep = graph->deep;
+    const int logs = graph->logs;
     fw_masses sum;
     double log_whole, log_tail;
     for (int part = 0; part < network->parts; part++)
@@ -246,14 +252,14 @@ static int fw_finish(fw_network *network, fw_answer *answer) {
     if (network->meter.status) return 1;
     sum = network->known;
     for (int part = 0; part < network->parts; part++)
-        fw_add_masses(deep, &sum, network->sums[part], fw_certain(deep));
-    log_whole = fw_to_log(deep, network->whole), log_tail = fw_to_log(deep, sum.tail);
-    /* A tail that is 1 but for rounding is 1. */
+        fw_add_masses(logs, &sum, network->sums[part], fw_certain(logs));
+    log_whole = fw_to_log(logs, network->whole), log_tail = fw_to_log(logs, sum.tail);
+    /* A tail that is 1 but for rounding is 1. The margin is far below the promised error. */
     answer->log_tail = log_tail - log_whole > -2e-12 ? 0 : log_tail - log_whole;
-    answer->log_tied = FW_MIN(fw_to_log(deep, sum.tied) - log_whole, answer->log_tail);
+    answer->log_tied = FW_MIN(fw_to_log(logs, sum.tied) - log_whole, answer->log_tail);
     answer->log_dropped = graph->log_dropped - graph->log_unit - log_whole;
     if (log_tail > -INFINITY && answer->log_dropped <= answer->log_tail + log(FW_DROPPED_SHARE)
-        && (deep || answer->log_tail > FW_LOG_DEEP - 100)) return 1;
+        && (logs || answer->log_tail > FW_LOG_TINY - 100)) return 1;
     /* What was found is a lower bound on the tail, and so is the observed table. */
     network->log_guess = FW_MAX(log_tail + graph->log_unit, network->log_observed);
     if (network->attempts < 3) return 0;

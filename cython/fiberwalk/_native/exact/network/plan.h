@@ -40,7 +40,8 @@ typedef struct {
     int independent;
     int64_t total;
     fw_line *row, *col;
-    /* The rows from twin[i] to i are twins: they share their terms, so nodes keep them sorted. */
+    /* The rows from twin[i] to i are *twins*. They have the same terms, so they are interchangeable, and
+       nodes that differ only in their order are one. */
     int twin[FW_MOST_ROWS];
     /* These have a place for each cell, column by column, in the plan's order. */
     int64_t *count;
@@ -130,7 +131,8 @@ static int fw_make_view(fw_view *view, const fw_problem *problem, fw_meter *mete
 }
 
 /* Whether row i is a twin of the row before it. Rows with far different sums seldom have the same
-   count left, so they gain nothing as twins, and their shared terms would lose digits. */
+   count left, so they gain nothing as twins, and their shared terms would lose digits. So twins are within
+   six standard deviations, and under 2,000 items. Those are round figures. */
 static int fw_follows_twin(const fw_view *view, int64_t i) {
     double gap;
     if (i == 0 || view->row[i].pattern != view->row[i - 1].pattern) return 0;

@@ -8,35 +8,35 @@
 
 #include "builder.h"
 
-static inline int64_t fw_urn_mode(int64_t row, int64_t below, int64_t column) {
+static inline int64_t fw_hypergeometric_mode(int64_t row, int64_t below, int64_t column) {
     double mode = (double)(row + 1) * (double)(column + 1) / (double)(row + below + 2);
     return FW_MAX(FW_MIN((int64_t)mode, FW_MIN(row, column)), column - below);
 }
 
 /* Sums hypergeometric weights from the mode outwards in one direction, with 1 at the mode. Those of the
    parent's counts go into `weights` and `sums[0]`, and the others into `sums[1]`. */
-static inline int64_t fw_walk_urn(
-    int deep, const fw_parent *p, int64_t mode, int direction, double *weights, double sums[2]
+static inline int64_t fw_walk_hypergeometric(
+    int logs, const fw_parent *p, int64_t mode, int direction, double *weights, double sums[2]
 ) {
     /* The 2 x 2 table of this cell and the rest. A step takes from a and d, and gives to b and c. */
     double cell = (double)mode, across = (double)(p->row - mode), down = (double)(p->column - mode);
     double corner = (double)(p->below - p->column + mode);
     double a = direction > 0 ? across : cell, d = direction > 0 ? down : corner;
     double b = direction > 0 ? cell : across, c = direction > 0 ? corner : down;
-    double weight = fw_certain(deep), inside = sums[0], outside = sums[1];
+    double weight = fw_certain(logs), inside = sums[0], outside = sums[1];
     int64_t x = mode, end = direction > 0 ? p->last : p->first;
     while (a * d > 0) {
         double ratio = a-- * d-- / (++b * ++c);
-        weight = fw_times(deep, weight, fw_weight(deep, ratio));
+        weight = fw_times(logs, weight, fw_weight(logs, ratio));
         x += direction;
         if (x >= p->first && x <= p->last) {
             weights[x - p->first] = weight;
-            inside = fw_plus(deep, inside, weight);
+            inside = fw_plus(logs, inside, weight);
             continue;
         }
-        outside = fw_plus(deep, outside, weight);
+        outside = fw_plus(logs, outside, weight);
         if ((x - end) * direction > 0
-            && weight <= fw_times(deep, outside, fw_weight(deep, FW_TAIL_SHARE * FW_MAX(1 - ratio, 0))))
+            && weight <= fw_times(logs, outside, fw_weight(logs, FW_TAIL_SHARE * FW_MAX(1 - ratio, 0))))
             break;
     }
     sums[0] = inside, sums[1] = outside;
@@ -44,33 +44,33 @@ static inline int64_t fw_walk_urn(
 }
 
 /* Under independence, the count is what this row gets of the column's items. */
-static const double *fw_weigh_urn(fw_builder *b, fw_parent *p) {
-    const int deep = b->graph->deep;
+static const double *fw_weigh_hypergeometric(fw_builder *b, fw_parent *p) {
+    const int logs = b->graph->logs;
     double *weights = (double *)b->weights.items, mass = p->state->span.mass, share;
-    double sums[2] = {fw_nothing(deep), fw_nothing(deep)};
+    double sums[2] = {fw_nothing(logs), fw_nothing(logs)};
     const int forced = p->first == p->last;
-    const int64_t mode = forced ? p->first : fw_urn_mode(p->row, p->below, p->column);
+    const int64_t mode = forced ? p->first : fw_hypergeometric_mode(p->row, p->below, p->column);
     fw_confine_to(p, 0, 1, &b->cell->value);
     b->work += (double)FW_MAX(p->last - p->first, 0) / 2;
     while (p->first <= p->last && fw_escapes(b, p, p->first)) p->first++;
     while (p->first < p->last && fw_escapes(b, p, p->last)) p->last--;
     if (p->first > p->last) {
-        b->escaped = fw_plus(deep, b->escaped, mass);
+        b->escaped = fw_plus(logs, b->escaped, mass);
         return weights;
     }
-    if (mode >= p->first && mode <= p->last) weights[mode - p->first] = sums[0] = fw_certain(deep);
-    else sums[1] = fw_certain(deep);
+    if (mode >= p->first && mode <= p->last) weights[mode - p->first] = sums[0] = fw_certain(logs);
+    else sums[1] = fw_certain(logs);
     if (forced) return weights;
     for (int direction = -1; direction <= 1; direction += 2)
-        b->work += (double)fw_walk_urn(deep, p, mode, direction, weights, sums);
-    share = fw_over(deep, fw_certain(deep), fw_plus(deep, sums[0], sums[1]));
-    b->escaped = fw_plus(deep, b->escaped, fw_times(deep, mass, fw_times(deep, sums[1], share)));
-    for (int64_t k = 0; k <= p->last - p->first; k++) weights[k] = fw_times(deep, weights[k], share);
+        b->work += (double)fw_walk_hypergeometric(logs, p, mode, direction, weights, sums);
+    share = fw_over(logs, fw_certain(logs), fw_plus(logs, sums[0], sums[1]));
+    b->escaped = fw_plus(logs, b->escaped, fw_times(logs, mass, fw_times(logs, sums[1], share)));
+    for (int64_t k = 0; k <= p->last - p->first; k++) weights[k] = fw_times(logs, weights[k], share);
     while (p->first <= p->last) {
-        double lowest = fw_times(deep, mass, weights[0]);
-        double highest = fw_times(deep, mass, weights[p->last - p->first]);
+        double lowest = fw_times(logs, mass, weights[0]);
+        double highest = fw_times(logs, mass, weights[p->last - p->first]);
         if (FW_MIN(lowest, highest) > b->smallest) break;
-        b->dropped = fw_plus(deep, b->dropped, FW_MIN(lowest, highest));
+        b->dropped = fw_plus(logs, b->dropped, FW_MIN(lowest, highest));
         if (lowest < highest) p->first++, weights++;
         else p->last--;
     }
@@ -119,44 +119,44 @@ static void fw_keep_subtables(const fw_builder *b, fw_parent *p) {
     }
 }
 
-/* The surprise of the step's cells, and of the sums that their rows have left. */
-static inline double fw_step_surprise(const fw_builder *b, const fw_parent *p, int64_t x) {
+/* The negative log Poisson probability of the step's cells, and of the sums that their rows have left. */
+static inline double fw_step_neg_log(const fw_builder *b, const fw_parent *p, int64_t x) {
     const fw_cell *cell = b->cell, *next = cell + b->plan->rows;
-    double surprise = fw_at(&cell->surprise, x) + fw_at(&next->rest_surprise, p->row - x);
-    if (!b->ends_column) return surprise;
-    return surprise + fw_at(&cell[1].surprise, p->column - x)
-           + fw_at(&next[1].rest_surprise, p->below - p->column + x);
+    double neg_log = fw_at(&cell->neg_log, x) + fw_at(&next->rest_neg_log, p->row - x);
+    if (!b->ends_column) return neg_log;
+    return neg_log + fw_at(&cell[1].neg_log, p->column - x)
+           + fw_at(&next[1].rest_neg_log, p->below - p->column + x);
 }
 
 /* Under other models, the cells are independent Poisson counts, given that all sums come out right.
    The chance that the row sums alone do so bounds the mass that is dropped with an arc. */
 static const double *fw_weigh_poisson(fw_builder *b, fw_parent *p) {
-    const int deep = b->graph->deep, rows = b->plan->rows;
+    const int logs = b->graph->logs, rows = b->plan->rows;
     const fw_cell *cell = b->cell, *next = cell + rows, *column = cell - b->i;
     double *weights = (double *)b->weights.items, ceiling, dropped = 0;
     fw_keep_subtables(b, p);
     fw_confine_to(p, 0, 1, &cell->weight);
-    fw_confine_to(p, p->row, -1, b->ends_row ? &next->weight : &next->rest_surprise);
+    fw_confine_to(p, p->row, -1, b->ends_row ? &next->weight : &next->rest_neg_log);
     if (b->ends_column) {
         fw_confine_to(p, p->column, -1, &cell[1].weight);
-        fw_confine_to(p, p->below - p->column, 1, b->ends_row ? &next[1].weight : &next[1].rest_surprise);
+        fw_confine_to(p, p->below - p->column, 1, b->ends_row ? &next[1].weight : &next[1].rest_neg_log);
     }
     if (p->first > p->last) return weights;
-    ceiling = fw_to_log(deep, fw_plus(deep, p->state->span.mass, p->state->escaped)) - b->log_smallest;
+    ceiling = fw_to_log(logs, fw_plus(logs, p->state->span.mass, p->state->escaped)) - b->log_smallest;
     for (int i = b->ends_row ? b->i : 0; i < rows; i++) {
-        if (i < b->i) ceiling -= fw_at(&column[rows + i].rest_surprise, p->left[i]);
-        if (i > b->i && !b->ends_column) ceiling -= fw_at(&column[i].rest_surprise, p->left[i]);
+        if (i < b->i) ceiling -= fw_at(&column[rows + i].rest_neg_log, p->left[i]);
+        if (i > b->i && !b->ends_column) ceiling -= fw_at(&column[i].rest_neg_log, p->left[i]);
     }
-    for (; p->first <= p->last && fw_step_surprise(b, p, p->first) > ceiling; dropped++) p->first++;
-    for (; p->first < p->last && fw_step_surprise(b, p, p->last) > ceiling; dropped++) p->last--;
-    b->dropped = fw_plus(deep, b->dropped, fw_times(deep, b->smallest, fw_weight(deep, dropped)));
+    for (; p->first <= p->last && fw_step_neg_log(b, p, p->first) > ceiling; dropped++) p->first++;
+    for (; p->first < p->last && fw_step_neg_log(b, p, p->last) > ceiling; dropped++) p->last--;
+    b->dropped = fw_plus(logs, b->dropped, fw_times(logs, b->smallest, fw_weight(logs, dropped)));
     b->work += dropped;
     for (int64_t x = p->first; x <= p->last; x++) {
-        double weight = fw_times(deep, b->scale, fw_at(&cell->weight, x));
-        if (b->ends_column) weight = fw_times(deep, weight, fw_at(&cell[1].weight, p->column - x));
-        if (b->ends_row) weight = fw_times(deep, weight, fw_at(&next->weight, p->row - x));
+        double weight = fw_times(logs, b->scale, fw_at(&cell->weight, x));
+        if (b->ends_column) weight = fw_times(logs, weight, fw_at(&cell[1].weight, p->column - x));
+        if (b->ends_row) weight = fw_times(logs, weight, fw_at(&next->weight, p->row - x));
         if (b->ends_row && b->ends_column)
-            weight = fw_times(deep, weight, fw_at(&next[1].weight, p->below - p->column + x));
+            weight = fw_times(logs, weight, fw_at(&next[1].weight, p->below - p->column + x));
         weights[x - p->first] = weight;
     }
     return weights;

@@ -179,7 +179,8 @@ static fw_size fw_guess_size(const fw_point *point, int height, const fw_terms *
     strips = size.layers * fw_width(radius, row[2], row[0] + row[1], col[1], col[2]);
     lines = fw_width(radius, row[0], row[1], share * col[0], share * (col[1] + col[2]));
     length = fw_width(radius, row[0], row[1], share * col[1], share * col[2]);
-    tails = fw_width(sqrt(square - 2 * log(FW_TAIL_LEFT_OUT)) - radius, row[0], row[1], share * col[1], share * col[2]);
+    tails = fw_width(sqrt(square - 2 * log(FW_TAIL_LEFT_OUT)) - radius, row[0], row[1],
+                     share * col[1], share * col[2]);
     size.counts = lines + length;
     /* Set from the times of 700 random tables. An average strip has half the work of the largest, and a
      * term that must be computed costs several steps. */

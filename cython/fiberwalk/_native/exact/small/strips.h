@@ -41,9 +41,14 @@ static inline void fw_move(fw_point *point, int down1, int down2, int up1, int u
 
 /* The move of an item of the top row from column `from` to column `to`. */
 FW_ALWAYS_INLINE fw_corner fw_exchange(const fw_strip *strip, int from, int64_t from_count, int to,
-                                    int64_t to_count) {
+                                       int64_t to_count) {
     return fw_corner_of(from_count, strip->size[to] - to_count, strip->size[from] - from_count,
                         to_count);
+}
+
+/* The move from an edge to the next table beyond it. */
+FW_ALWAYS_INLINE fw_corner fw_outwards(const fw_edge *edge, const fw_strip *strip, int own, int64_t sum) {
+    return fw_exchange(strip, own, edge->count, 3 - own, sum - edge->count);
 }
 
 /* Moves a table to the centre of its strip, where no exchange between columns lowers its value. */
@@ -77,17 +82,17 @@ static void fw_centre_in_strip(fw_point *point, const fw_terms *terms) {
 
 /* The value of the last two columns. */
 FW_ALWAYS_INLINE double fw_value_on_line(const fw_terms *terms, const fw_strip *strip, int own,
-                                      int64_t count, int64_t sum) {
+                                         int64_t count, int64_t sum) {
     return fw_column(terms, strip, own, count) + fw_column(terms, strip, 3 - own, sum - count);
 }
 
 /* Walks along the centre's line to the edge, before the value reaches `room`. Adds the weight of that
  * side of the line to `line`. */
 FW_ALWAYS_INLINE fw_edge fw_find_edge(const fw_terms *terms, const fw_strip *strip,
-                                   const fw_point *centre, int own, double room, fw_scaled *line) {
+                                      const fw_point *centre, int own, double room, fw_scaled *line) {
     const int64_t sum = centre->cell[1] + centre->cell[2];
     fw_edge edge = {centre->cell[own], centre->weight, 0, 0, 0, 0};
-    fw_corner corner = fw_exchange(strip, own, edge.count, 3 - own, sum - edge.count);
+    fw_corner corner = fw_outwards(&edge, strip, own, sum);
     double passed = 0;
     for (;;) {
         const double next = edge.weight.factor * fw_step(&corner);
@@ -109,7 +114,7 @@ FW_ALWAYS_INLINE fw_edge fw_find_edge(const fw_terms *terms, const fw_strip *str
 }
 
 /* Keeps an edge's weight in range. The weight beyond it is then summed afresh, since its rounding error
- * must not be scaled up. `outwards` is the move to the next table beyond it. */
+ * must not be scaled up. */
 static fw_edge fw_rescaled_edge(fw_edge edge, fw_corner outwards, fw_tail *tail) {
     fw_add(&tail->extreme, edge.total, edge.weight.log_scale);
     fw_rescale(&edge.weight);
@@ -133,7 +138,7 @@ FW_ALWAYS_INLINE void fw_carry_edge(fw_edge *edge, const fw_terms *terms, const 
         edge->own_value = fw_column(terms, strip, own, ++edge->count);
     }
     if (fw_is_out_of_range(edge->weight))
-        *edge = fw_rescaled_edge(*edge, fw_exchange(strip, own, edge->count, other, sum + 1 - edge->count), tail);
+        *edge = fw_rescaled_edge(*edge, fw_outwards(edge, strip, own, sum + 1), tail);
 }
 
 /* Draws an edge in to the first table inside, which raises its weight. Returns 0 if there is none up to
@@ -150,7 +155,7 @@ FW_ALWAYS_INLINE int fw_draw_in(fw_edge *edge, const fw_terms *terms, const fw_s
         edge->other_value = fw_column(terms, strip, other, sum - edge->count);
         if (edge->weight.factor > FW_LARGEST_FACTOR) {
             if (*terms->stop) return 0;
-            *edge = fw_rescaled_edge(*edge, fw_exchange(strip, own, edge->count, other, sum - edge->count), tail);
+            *edge = fw_rescaled_edge(*edge, fw_outwards(edge, strip, own, sum), tail);
         }
     }
     return 1;
@@ -177,7 +182,7 @@ static int64_t fw_decide_close(const fw_terms *terms, const fw_strip *strip, int
 }
 
 static void fw_decide_ends(const fw_terms *terms, fw_strip strip, int64_t first,
-                                  int64_t sum, fw_edge second, fw_edge third, fw_tail *tail) {
+                           int64_t sum, fw_edge second, fw_edge third, fw_tail *tail) {
     int64_t left = sum - second.count - third.count + 1;
     left -= fw_decide_close(terms, &strip, first, sum, 1, second.count, second.weight, left, tail);
     fw_decide_close(terms, &strip, first, sum, 2, third.count, third.weight, left, tail);
@@ -186,7 +191,7 @@ static void fw_decide_ends(const fw_terms *terms, fw_strip strip, int64_t first,
 /* Sums the lines whose first top count is below `first`, given that line's weight and edges. Adds their
  * weight to `all`. */
 FW_ALWAYS_INLINE void fw_sweep(const fw_terms *terms, const fw_strip *strip, int64_t first, int64_t sum,
-                     fw_scaled line, fw_edge second, fw_edge third, fw_scaled *all, fw_tail *tail) {
+                               fw_scaled line, fw_edge second, fw_edge third, fw_scaled *all, fw_tail *tail) {
     const int64_t size = strip->size[1] + strip->size[2];
     const double band = terms->band;
     double lines = 0, rest; /* on the scale of `line` */

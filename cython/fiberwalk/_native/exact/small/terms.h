@@ -89,7 +89,7 @@ static inline int fw_compare_close(const fw_terms *terms, const int64_t *table) 
 
 /* Turns to a new table, whose total is `total`. */
 FW_ALWAYS_INLINE void fw_observe(fw_terms *terms, const int64_t *table, int rows, int cols,
-                              int64_t total) {
+                                 int64_t total) {
     double row[3] = {0, 0, 0}, col[3] = {0, 0, 0}, n = (double)total, observed = 0, pearson = 0;
     double ulps;
     terms->total = total;

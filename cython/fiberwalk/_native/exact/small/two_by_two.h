@@ -14,7 +14,7 @@
 
 /* What probabilities are computed from: the term of Fisher's ordering, and that term tabled. */
 typedef struct {
-    int surprise;
+    int poisson;
     const double *log_factorial;
 } fw_law;
 
@@ -25,8 +25,9 @@ typedef struct {
     double size;        /* what the rounding error of that log is in proportion to */
 } fw_line;
 
-static inline double fw_surprise_at_mean(const fw_terms *terms, const fw_law *law, int64_t sum) {
-    return terms->term(law->surprise, (double)sum, (double)sum);
+/* The negative log probability that a Poisson count equals its mean. */
+static inline double fw_neg_log_at_mean(const fw_terms *terms, const fw_law *law, int64_t sum) {
+    return terms->term(law->poisson, (double)sum, (double)sum);
 }
 
 static inline void fw_weigh_margins(fw_line *line, const fw_terms *terms, const fw_law *law) {
@@ -39,8 +40,8 @@ static inline void fw_weigh_margins(fw_line *line, const fw_terms *terms, const 
                             + (logs[margin[2]] + logs[margin[3]]);
         return;
     }
-    line->log_margins = -fw_surprise_at_mean(terms, law, line->total);
-    for (int k = 0; k < 4; k++) line->log_margins += fw_surprise_at_mean(terms, law, margin[k]);
+    line->log_margins = -fw_neg_log_at_mean(terms, law, line->total);
+    for (int k = 0; k < 4; k++) line->log_margins += fw_neg_log_at_mean(terms, law, margin[k]);
     line->size = 4 * line->log_margins + 64;
 }
 
@@ -50,10 +51,10 @@ static inline double fw_log_chance(const fw_line *line, int64_t k, const fw_term
     double sum = 0;
     if (line->total < FW_FEW_ITEMS) {
         for (int i = 0; i < 4; i++) sum += law->log_factorial[cell[i]];
-    } else if (terms->kind == law->surprise && terms->source == FW_FROM_CACHE) {
+    } else if (terms->kind == law->poisson && terms->source == FW_FROM_CACHE) {
         for (int i = 0; i < 4; i++) sum += fw_cached_term(terms, i, cell[i]);
     } else {
-        for (int i = 0; i < 4; i++) sum += terms->term(law->surprise, (double)cell[i], terms->fit[i]);
+        for (int i = 0; i < 4; i++) sum += terms->term(law->poisson, (double)cell[i], terms->fit[i]);
     }
     return line->log_margins - sum;
 }
@@ -83,7 +84,7 @@ static inline int64_t fw_far_edge(const fw_line *line, int64_t guess, int64_t en
 /* `side` is 0 for a two-sided test, 1 for a first cell as high or higher, and -1 for as low.
  * If ties are wanted, their probability is added to `tied`. */
 FW_ALWAYS_INLINE fw_scaled fw_two_by_two(const int64_t *given, int64_t total, int side,
-                                      fw_terms *terms, const fw_law *law, fw_scaled *tied) {
+                                         fw_terms *terms, const fw_law *law, fw_scaled *tied) {
     /* The columns change places if that puts the first cell below its fit. */
     const double cross = (double)given[1] * (double)given[2] - (double)given[0] * (double)given[3];
     const int swap = cross < 0;

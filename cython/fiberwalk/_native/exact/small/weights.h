@@ -43,7 +43,8 @@ static fw_scaled fw_sum_of_unlike(fw_scaled one, fw_scaled other) {
     if (other.factor == 0) return one;
     if (one.log_scale < other.log_scale) return fw_sum_of_unlike(other, one);
     /* exp is slow where it underflows. */
-    if (one.log_scale - other.log_scale < 700) one.factor += other.factor * exp(other.log_scale - one.log_scale);
+    if (one.log_scale - other.log_scale < 700)
+        one.factor += other.factor * exp(other.log_scale - one.log_scale);
     return one;
 }
 
