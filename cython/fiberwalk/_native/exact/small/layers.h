@@ -175,8 +175,11 @@ static fw_size fw_guess_size(const fw_point *point, int height, const fw_terms *
         square = terms->is_pearson ? fw_least(square, deviance) : deviance;
     }
     radius = sqrt(square), share = (row[0] + row[1]) / (double)terms->total;
-    size.layers = fw_width(radius, row[2], row[0] + row[1], col[0], col[1] + col[2]);
-    strips = size.layers * fw_width(radius, row[2], row[0] + row[1], col[1], col[2]);
+    size.layers = strips = 1;
+    if (height == 3) {
+        size.layers = fw_width(radius, row[2], row[0] + row[1], col[0], col[1] + col[2]);
+        strips = size.layers * fw_width(radius, row[2], row[0] + row[1], col[1], col[2]);
+    }
     lines = fw_width(radius, row[0], row[1], share * col[0], share * (col[1] + col[2]));
     length = fw_width(radius, row[0], row[1], share * col[1], share * col[2]);
     tails = fw_width(sqrt(square - 2 * log(FW_TAIL_LEFT_OUT)) - radius, row[0], row[1],

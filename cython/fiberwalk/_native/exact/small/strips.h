@@ -239,7 +239,10 @@ FW_ALWAYS_INLINE fw_scaled fw_sum_by_edges(fw_source source, const fw_point *cen
     turned_third.count = strip.size[2] - (sum - second.count);
     fw_add(&tail->extreme, second.beyond, second.weight.log_scale);
     fw_add(&tail->extreme, third.beyond, third.weight.log_scale);
-    if (terms->band > 0) fw_decide_ends(terms, strip, first, sum, second, third, tail);
+    if (terms->band > 0
+        && (fw_value_on_line(terms, &strip, 1, second.count, sum) >= room - terms->band
+            || fw_value_on_line(terms, &strip, 2, third.count, sum) >= room - terms->band))
+        fw_decide_ends(terms, strip, first, sum, second, third, tail);
     all = line;
     fw_sweep(terms, &strip, first, sum, line, second, third, &all, tail);
     strip.top = 3, strip.bottom = 0;
