@@ -225,9 +225,9 @@ def test_precision_holds_for_every_cell():
 
 @pytest.mark.parametrize("method", ["direct", "collapsed"])
 def test_a_run_to_a_precision_draws_no_table_that_it_does_not_use(monkeypatch, method):
-    drawn, values = [], residuals._CountingGauge.values
+    drawn, values = [], residuals._CountingEvaluator.values
     monkeypatch.setattr(
-        residuals._CountingGauge, "values", lambda *a: drawn.append(len(a[1])) or values(*a)
+        residuals._CountingEvaluator, "values", lambda *a: drawn.append(len(a[1])) or values(*a)
     )
     cells = fw.cell_tests(*SCHOOL, method=method, precision=0.003, rng=1)
     assert sum(drawn) == cells.n_samples > 20_000
@@ -314,11 +314,11 @@ def test_the_kernels_count_what_the_tables_show(vector_path, technique, mean):
     least = np.abs(reader.residuals).ravel() - 1e-8
     grades = (sizes >= least).astype(int) + (sizes.max(axis=1, keepdims=True) >= least)
 
-    gauge, tally = reader.counting_gauge(Control()), Tally(*reader.ties())
-    scores = drawn(gauge.scorer)
-    tally.add(gauge.values(scores, 0))
-    gauge.count_rest(tally.counts, last=True)
+    evaluator, tally = reader.counting_evaluator(Control()), Tally(*reader.ties())
+    scores = drawn(evaluator.scorer)
+    tally.add(evaluator.values(scores, 0))
+    evaluator.count_rest(tally.counts, last=True)
     assert scores == pytest.approx(sizes.max(axis=1), rel=1e-10)
     assert (tally.counts[1:] == (grades[..., None] == [0, 1, 2]).sum(axis=0)).all()
-    grading = reader.gauge(Control())
+    grading = reader.evaluator(Control())
     assert (grading.values(drawn(grading.scorer), 0)[:, 1:] == grades).all()

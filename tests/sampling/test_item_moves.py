@@ -221,7 +221,7 @@ def tail_reader(fiber, name, statistic):
 def test_the_tail_estimators_walk_keeps_its_law(name, statistic):
     fiber, tables, weights = whole_law(name)
     reader = tail_reader(fiber, name, statistic)
-    scorer, layout = reader.gauge(Control()).scorer, item_layout(fiber)
+    scorer, layout = reader.evaluator(Control()).scorer, item_layout(fiber)
     values = np.array([scorer(table.ravel()) for table in tables])
     law = Law(power=0.4, floor=np.quantile(values, 0.6, method="lower") - 1e-6)
     tables, weights = tables[values > law.floor], weights[values > law.floor] ** law.power

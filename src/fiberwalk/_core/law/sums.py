@@ -15,7 +15,7 @@ from fiberwalk._core.law.tilted import Scored, is_spanned
 from fiberwalk._core.law.tilts import Guide
 from fiberwalk._core.plan import Budget
 from fiberwalk._core.run.control import Control
-from fiberwalk._core.statistics.base import Gauge, Statistic
+from fiberwalk._core.statistics.base import Evaluator, Statistic
 from fiberwalk._model.design import Design, independence, reduced
 from fiberwalk._model.fit.fiber import Fiber
 from fiberwalk._model.fit.information import Constraints
@@ -61,9 +61,9 @@ class SumOfScores(Statistic):
         """The same sum, one table at a time."""
         return [self]
 
-    def gauge(self, control: Control) -> Gauge:
+    def evaluator(self, control: Control) -> Evaluator:
         scores, table = self.scored.scores.ravel(), self.fiber.table.ravel()
-        return Gauge(LinearScore(scores, table, self.units.whole))
+        return Evaluator(LinearScore(scores, table, self.units.whole))
 
 
 class TwoByTwoWindows(NamedTuple):

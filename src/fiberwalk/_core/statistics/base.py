@@ -16,8 +16,9 @@ EPSILON = float(np.finfo(float).eps)
 
 
 @dataclass(frozen=True)
-class Gauge:
-    """One thread's means to read tables. A kernel hands each table to `scorer`."""
+class Evaluator:
+    """Computes a `Reader`'s values on one thread. A sampler or enumerator hands each table to the
+    compiled `scorer`, which returns one score for it, and `values` turns scores into values."""
 
     scorer: Scorer
 
@@ -34,7 +35,7 @@ class Gauge:
         return scores[:, None]
 
     def count_rest(self, counts: Ints, last: bool) -> None:
-        """A counting gauge adds to a tally's `counts` the values that it did not give.
+        """Adds to a tally's `counts` the values that `values` left out: see `counting_evaluator`.
 
         It may put that off, unless these are the `last` tables that the tally will get.
         """
@@ -61,12 +62,13 @@ class Reader:
         """The observed table's values, and how far from each a value still counts as equal."""
         raise NotImplementedError
 
-    def gauge(self, control: Control) -> Gauge:
+    def evaluator(self, control: Control) -> Evaluator:
         raise NotImplementedError
 
-    def counting_gauge(self, control: Control) -> Gauge:
-        """For tables without weights. It may give the leading value alone, and count the rest."""
-        return self.gauge(control)
+    def counting_evaluator(self, control: Control) -> Evaluator:
+        """For tables without weights. It may return the leading value alone, and only count how
+        often each of the others reaches its observed value, which saves storing them."""
+        return self.evaluator(control)
 
 
 class Statistic(Reader):

@@ -5,7 +5,7 @@ from functools import cached_property
 from math import sqrt
 
 from fiberwalk._core.run.control import Control
-from fiberwalk._core.statistics.base import EPSILON, Gauge, Statistic
+from fiberwalk._core.statistics.base import EPSILON, Evaluator, Statistic
 from fiberwalk._model.fit.fiber import Fiber
 from fiberwalk._native.core.scorers import (
     CellSum,
@@ -55,8 +55,8 @@ class CellStatistic(Statistic):
         """With look-up tables, which pay only where many tables are read."""
         return CellTerms(self.term, self._expected)
 
-    def gauge(self, control: Control) -> Gauge:
-        return Gauge(CellSum(self.terms, self.observed, self.tolerance))
+    def evaluator(self, control: Control) -> Evaluator:
+        return Evaluator(CellSum(self.terms, self.observed, self.tolerance))
 
     def chi_square(self) -> float:
         """Fisher's ordering has no chi-square scale of its own, and borrows the deviance's."""

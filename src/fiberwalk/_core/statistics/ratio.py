@@ -4,7 +4,7 @@ import numpy as np
 
 from fiberwalk._core.costs import statistics as costs
 from fiberwalk._core.run.control import Control
-from fiberwalk._core.statistics.base import EPSILON, Gauge, Statistic
+from fiberwalk._core.statistics.base import EPSILON, Evaluator, Statistic
 from fiberwalk._model.fit.fiber import Fiber
 from fiberwalk._model.fit.ratio import Mirrored, Pair, Refit
 from fiberwalk._model.fit.scaling import Scaling
@@ -37,8 +37,8 @@ class LikelihoodRatio(Statistic):
             self.refit, rounds, lambda: Ratio(Refit.of(self.pair), control.stop), control.stop
         )
 
-    def gauge(self, control: Control) -> Gauge:
-        return Gauge(self.scorer(control))
+    def evaluator(self, control: Control) -> Evaluator:
+        return Evaluator(self.scorer(control))
 
     def chi_square(self) -> float:
         return self.observed

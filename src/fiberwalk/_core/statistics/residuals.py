@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fiberwalk._core.run.control import Control
-from fiberwalk._core.statistics.base import EPSILON, Gauge, Reader
+from fiberwalk._core.statistics.base import EPSILON, Evaluator, Reader
 from fiberwalk._model.fit.fiber import Fiber
 from fiberwalk._model.fit.leverage import residual_scales
 from fiberwalk._native.core.scorers import GradedCells, Residuals
@@ -23,7 +23,7 @@ _FIT_ERROR, _SCALE_ERROR = 128 * EPSILON, 1e-9
 _EMPTY_REACHES, _REACHED = 4, 5
 # The most scores that wait to be compared with the cells.
 _MOST_WAITING = 1 << 20
-# The most values that a gauge holds at a time.
+# The most values that an evaluator holds at a time.
 _MOST_GRADES = 1 << 17
 # With a smaller share of the cells occupied, it pays a chain to keep a list of them.
 _SPARSE = 0.25
@@ -57,22 +57,22 @@ class CellResiduals(Reader):
         observed = np.append(self.least.max(), np.ones(len(self.least)))
         return observed, np.zeros(len(observed))
 
-    def gauge(self, control: Control) -> Gauge:
+    def evaluator(self, control: Control) -> Evaluator:
         size = 1 + len(self.least)
         rows = np.empty((max(_MOST_GRADES // size, 1), size))
-        return _GradingGauge(GradedCells(self._cells(), self._empty_top, rows), rows)
+        return _GradingEvaluator(GradedCells(self._cells(), self._empty_top, rows), rows)
 
-    def counting_gauge(self, control: Control) -> Gauge:
+    def counting_evaluator(self, control: Control) -> Evaluator:
         cells = self._cells()
         scorer = Residuals(cells, self._empty_top, self._by_empty)
-        return _CountingGauge(scorer, cells, self.least, [])
+        return _CountingEvaluator(scorer, cells, self.least, [])
 
     def _cells(self) -> Floats:
         return np.column_stack([*self._columns, np.zeros(len(self.least))])
 
 
 @dataclass(frozen=True)
-class _GradingGauge(Gauge):
+class _GradingEvaluator(Evaluator):
     """Gives every value of every table, so that each table can have a weight."""
 
     scorer: GradedCells
@@ -88,7 +88,7 @@ class _GradingGauge(Gauge):
 
 
 @dataclass(frozen=True)
-class _CountingGauge(Gauge):
+class _CountingEvaluator(Evaluator):
     """Gives the leading value alone. The kernel counts each cell's own test, and need not visit
     the empty cells. The other test follows from the leading values."""
 

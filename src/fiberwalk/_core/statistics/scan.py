@@ -4,7 +4,7 @@ import numpy as np
 
 from fiberwalk._core.costs import statistics as costs
 from fiberwalk._core.run.control import Control
-from fiberwalk._core.statistics.base import EPSILON, Gauge, Statistic
+from fiberwalk._core.statistics.base import EPSILON, Evaluator, Statistic
 from fiberwalk._model.fit.fiber import Fiber
 from fiberwalk._native.core.scorers import LargestSplit
 from fiberwalk._types import Floats, Ints
@@ -20,8 +20,8 @@ class Scan(Statistic):
         # Rounding moves ad - bc by a few ulps of its terms, which are at most sqrt(n) deviations.
         self.tolerance = 32 * EPSILON * (np.sqrt(rows.sum() * self.observed) + self.observed + 1)
 
-    def gauge(self, control: Control) -> Gauge:
-        return Gauge(LargestSplit(*self._margins))
+    def evaluator(self, control: Control) -> Evaluator:
+        return Evaluator(LargestSplit(*self._margins))
 
 
 def split_surface(counts: Ints) -> Floats:

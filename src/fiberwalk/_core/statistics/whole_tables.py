@@ -8,7 +8,7 @@ import numpy as np
 
 from fiberwalk._core.costs import statistics as costs
 from fiberwalk._core.run.control import Control
-from fiberwalk._core.statistics.base import EPSILON, Gauge, Reader, Statistic
+from fiberwalk._core.statistics.base import EPSILON, Evaluator, Reader, Statistic
 from fiberwalk._model.fit.fiber import Fiber
 from fiberwalk._native.core.scorers import Keeper
 from fiberwalk._types import Floats, Ints
@@ -23,17 +23,17 @@ class _OnTables(Reader):
         self.cost = costs.handing_over(cells)
 
     def read(self, tables: Ints, position: int) -> Floats:
-        """As `Gauge.values`, from the tables themselves."""
+        """As `Evaluator.values`, from the tables themselves."""
         raise NotImplementedError
 
-    def gauge(self, control: Control) -> Gauge:
+    def evaluator(self, control: Control) -> Evaluator:
         # A chain shows the scorer its first table before any run, which takes one more row.
         kept = np.zeros((self.batch + 1, *self.shape), dtype=np.int64)
-        return _TableGauge(Keeper(kept.reshape(len(kept), -1)), kept, self)
+        return _TableEvaluator(Keeper(kept.reshape(len(kept), -1)), kept, self)
 
 
 @dataclass(frozen=True)
-class _TableGauge(Gauge):
+class _TableEvaluator(Evaluator):
     scorer: Keeper
     kept: Ints
     reader: _OnTables

@@ -117,13 +117,19 @@ def _values(
     job: Job, tree: Tree | TableList, budget: Budget, extra_cost: float = 0.0
 ) -> Plan[Iterator[tuple[Floats, Floats]]]:
     """The reader's values of the tree's tables, and their log Poisson probabilities, in batches."""
-    reader, gauge = job.reader, job.reader.gauge(job.control)
+    reader, evaluator = job.reader, job.reader.evaluator(job.control)
     leaf_cost = reader.cost + sums.leaf(job.fiber.expected.max()) + extra_cost
-    batch = int(min(max(running.KERNEL_RUN // leaf_cost, 1), reader.batch, gauge.room))
+    batch = int(min(max(running.KERNEL_RUN // leaf_cost, 1), reader.batch, evaluator.room))
     walk = plan_walk(
-        job.fiber, tree, gauge.scorer, job.control, batch=batch, leaf_cost=leaf_cost, budget=budget
+        job.fiber,
+        tree,
+        evaluator.scorer,
+        job.control,
+        batch=batch,
+        leaf_cost=leaf_cost,
+        budget=budget,
     )
-    return Plan(walk.cost, lambda: ((gauge.values(some, 0), logs) for some, logs in walk.run()))
+    return Plan(walk.cost, lambda: ((evaluator.values(some, 0), logs) for some, logs in walk.run()))
 
 
 def _law(job: Job, tree: Tree | TableList, budget: Budget) -> Plan[Law]:

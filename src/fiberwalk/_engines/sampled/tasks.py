@@ -32,7 +32,7 @@ def run_length(cost: float, reader: Reader) -> int:
 class _PerThread(threading.local):
     """Kernels that a thread keeps from one task to the next. A copy starts empty."""
 
-    gauge: Any = None
+    evaluator: Any = None
     drawer: Any = None
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -58,16 +58,16 @@ class DrawSource:
         """Of the tables with these numbers. The first must be the first of a batch."""
         reader, control, kernels = self._reader, self._control, self._kernels
         if kernels.drawer is None:
-            kernels.gauge = reader.counting_gauge(control)
-            kernels.drawer = self._sampler.open(kernels.gauge.scorer)
+            kernels.evaluator = reader.counting_evaluator(control)
+            kernels.drawer = self._sampler.open(kernels.evaluator.scorer)
         tally = Tally(*reader.ties(), FirstValues(MOST_KEPT - span.start))
         buffer, cost = np.empty(min(self._batch, len(span))), table_cost(self._sampler, reader)
         for position in span[:: self._batch]:
             scores = buffer[: span.stop - position]
             kernels.drawer.seed(stream(self._seeds, DRAWS, position // self._batch))
             control.call(cost * len(scores), kernels.drawer.run, scores, control.stop)
-            tally.add(kernels.gauge.values(scores, position))
-            kernels.gauge.count_rest(tally.counts, position + len(scores) == span.stop)
+            tally.add(kernels.evaluator.values(scores, position))
+            kernels.evaluator.count_rest(tally.counts, position + len(scores) == span.stop)
             control.progress.count(len(scores))
         return tally
 
@@ -106,12 +106,12 @@ class ChainTask:
     def __call__(self) -> ChainProgress:
         sampler, reader, control = self._sampler, self._reader, self._control
         state, tally = deepcopy((self._before.state, self._before.tally))
-        chain, gauge = sampler.open(state), reader.counting_gauge(control)
+        chain, evaluator = sampler.open(state), reader.counting_evaluator(control)
         if not state.steps:
             steps = sampler.burn_in
             control.call(steps * sampler.step_cost, chain.advance, steps, control.stop)
         accepted_in_burn_in = chain.accepted
-        fill = sampler.scoring(chain, state, gauge.scorer)
+        fill = sampler.scoring(chain, state, evaluator.scorer)
         cost = table_cost(sampler, reader)
         length = run_length(cost, reader)
         if sampler.refinement is None:  # Then there are no vectors to fill.
@@ -120,8 +120,8 @@ class ChainTask:
         for position in self._span[::length]:
             scores = buffer[: self._span.stop - position]
             control.call(cost * len(scores), fill, scores, control.stop)
-            tally.add(gauge.values(scores, position))
-            gauge.count_rest(tally.counts, position + len(scores) == self._span.stop)
+            tally.add(evaluator.values(scores, position))
+            evaluator.count_rest(tally.counts, position + len(scores) == self._span.stop)
             control.progress.count(len(scores))
         state.steps += sampler.thin * len(self._span)
         state.accepted += chain.accepted - accepted_in_burn_in

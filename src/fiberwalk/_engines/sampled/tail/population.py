@@ -148,7 +148,7 @@ class Population:
     ) -> None:
         self._ground, self._control, self._shape = ground, control, (groups, size)
         self._function = ground.reader if isinstance(ground.reader, UserStatistic) else None
-        self._scorer = None if self._function else ground.reader.gauge(control).scorer
+        self._scorer = None if self._function else ground.reader.evaluator(control).scorer
         self._walker = _walker(ground, self._scorer, branch(state, 0))
         self._rng = np.random.default_rng(branch(state, 1))
         drawn = [
