@@ -30,7 +30,7 @@ lint: $(VENV)/.built $(VENV)/.test $(VENV)/.lint
 	$(BIN)/lint-imports
 
 bench: $(VENV)/.built
-	for name in peers exact chain sparse hard_fibers growth compat bases tails files cells effects small; do $(BIN)/python benchmarks/$$name.py || exit; done
+	for name in ordinary peers exact chain sparse hard_fibers growth compat bases tails files cells effects small; do $(BIN)/python benchmarks/$$name.py || exit; done
 
 verify: $(VENV)/.built
 	$(BIN)/python verification/levels.py

@@ -88,17 +88,15 @@ def number(value: float) -> str:
     return f"{value:,.2f}" if abs(value) >= 1 or value == 0 else f"{value:.3g}"
 
 
-def rounded_up(bound: float) -> str:
-    return _rounded_up(log10(bound))
-
-
-def _rounded_up(log10_bound: float) -> str:
-    """To two significant figures, so that it is still a bound. It may be too small for a float."""
-    exponent = floor(log10_bound) - 1
-    digits = ceil(10 ** (log10_bound - exponent) * (1 - 1e-12))
-    if exponent > -290:
-        return f"{digits * 10.0**exponent:.2g}"
-    return f"1e{exponent + 2}" if digits == 100 else f"{digits / 10:g}e{exponent + 1}"
+def power_text(exponent: float, digits: int = 2, is_bound: bool = True) -> str:
+    """10 to a power, however small. A bound is rounded up, so that it is still one."""
+    unit = floor(exponent) - digits + 1
+    figures = 10 ** (exponent - unit)
+    figures = ceil(figures * (1 - 1e-12)) if is_bound else round(figures)
+    if exponent > -300:
+        return f"{figures * 10.0**unit:.{digits}g}"
+    mantissa, shift = f"{figures:.{digits - 1}e}".split("e")
+    return f"{float(mantissa):g}e{unit + int(shift)}"
 
 
 PROVED = "a proved bound"
@@ -116,7 +114,7 @@ def pvalue_text(
     if isnan(stderr):
         text, kind = "unknown", "no effective samples"
     elif bound is not None:
-        text, kind = f"p < {_rounded_up(log10_pvalue)}", bound
+        text, kind = f"p < {power_text(log10_pvalue)}", bound
     elif is_tiny and isnan(log10_pvalue):
         text, kind = tiny, ""
     elif not stderr:

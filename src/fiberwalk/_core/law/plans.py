@@ -59,9 +59,17 @@ USUAL_WINDOWS = 3
 
 class Windows(LawPlan):
     def __init__(
-        self, total: SumOfScores, window_cost: float, window: Callable[[float, float], Law]
+        self,
+        total: SumOfScores,
+        window_cost: float,
+        window: Callable[[float, float], Law],
+        log_total: float | None = None,
     ) -> None:
         self.cost, self._total, self._window = USUAL_WINDOWS * window_cost, total, window
+        self._known_total = log_total
+
+    def log_total(self) -> float | None:
+        return self._known_total
 
     def window(self, tilt: float, depth: float) -> Law:
         return self._window(tilt, depth)

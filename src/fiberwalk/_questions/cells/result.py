@@ -1,8 +1,7 @@
 """The result of `cell_tests`."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from math import ceil, floor, isnan, log10
+from math import floor, isnan, log10
 from typing import Any
 
 import numpy as np
@@ -169,13 +168,13 @@ class CellTests:
 
     def _pvalue_text(self, kind: str, log10_pvalue: float, stderr: float) -> str:
         if kind == "exact":
-            return f"p = {_power_text(log10_pvalue, 3, round)}"
+            return f"p = {plain.power_text(log10_pvalue, 3, is_bound=False)}"
         if kind == "proved bound":
-            return f"p < {_power_text(log10_pvalue, 2, ceil)} (proved)"
+            return f"p < {plain.power_text(log10_pvalue)} (proved)"
         if isnan(stderr):
             return "p unknown"
         if kind == "unresolved":
-            return f"p < {plain.rounded_up(self.pvalue_bound)}"
+            return f"p < {plain.power_text(log10(self.pvalue_bound))}"
         digits = -floor(log10(stderr))
         return f"p = {10**log10_pvalue:.{digits}f} ± {stderr:.{digits}f}"
 
@@ -187,13 +186,3 @@ class CellTests:
 
     def _repr_html_(self) -> str:
         return plain.html_report(self._lines(), self._title())
-
-
-def _power_text(exponent: float, digits: int, rounding: Callable[[float], int]) -> str:
-    """10 to this power, however small, to so many significant digits."""
-    unit = floor(exponent) - digits + 1
-    figures = rounding(10 ** (exponent - unit))
-    if exponent > log10(SMALLEST_PVALUE):
-        return f"{figures * 10.0**unit:.{digits}g}"
-    mantissa, shift = f"{figures:.{digits - 1}e}".split("e")
-    return f"{float(mantissa):g}e{unit + int(shift)}"

@@ -223,6 +223,8 @@ def _sum(
     some = found[:, first : first + len(block)]
     test.fill(block, some, share.control)
     ones = np.flatnonzero(some[PVALUE] > 1 - 1e-9)
+    if len(ones) and min(block.shape[1:]) > 1:  # All tables tie only if some cell is empty.
+        ones = ones[np.unique(np.flatnonzero(block[ones] == 0) // block[0].size)]
     if len(ones):
         trivial = ones[are_trivial(block[ones], one_sided=bool(test.side))]
         indexes = (share.start + first + trivial).tolist()

@@ -110,7 +110,8 @@ class RookNumbers(ExactEngine):
             return split.law(sign * changes, logs).lacking(tilt, depth)
 
         cost = rooks.cost(split.total.centre * jump, USUAL_DEPTH, budget)
-        return Windows(split.total, cost, window)
+        # Under independence, the weights are chances.
+        return Windows(split.total, cost, window, 0.0 if split.pair.null.n_levels == 1 else None)
 
 
 def _rook_sum(pair: Pair, family: Blocks, followed: int, partner: int) -> RookSum:
