@@ -49,7 +49,7 @@ STATISTICS = (
     "function",
     "pearson",
 )
-# Tables whose tail under Pearson's statistic has piles of counts, as arguments of `planted`.
+# Tables whose tail under Pearson's statistic has outlying counts, as arguments of `planted`.
 PLANTED = (
     (8, 100, 8, 55),
     (8, 200, 20, 90),
@@ -191,7 +191,7 @@ def planted(side: int, each: int, thin: int, extra: int, seed: int = 0) -> np.nd
     return table[:, table.any(axis=0)]
 
 
-def pile_bound(table: np.ndarray, draws: int = 4000, seed: int = 0) -> tuple[float, float]:
+def outlier_bound(table: np.ndarray, draws: int = 4000, seed: int = 0) -> tuple[float, float]:
     """A lower bound on Pearson's p-value under independence, and its standard error.
 
     The tail is split by the cell with the largest term and its count, whose chance is
@@ -228,10 +228,10 @@ def pile_bound(table: np.ndarray, draws: int = 4000, seed: int = 0) -> tuple[flo
     return float(np.mean(found)), float(stats.sem(found))
 
 
-def examine_piles(recipe: tuple[int, int, int, int], seed: int = 0) -> tuple[str, bool]:
+def examine_outliers(recipe: tuple[int, int, int, int], seed: int = 0) -> tuple[str, bool]:
     """A row of the report, and whether any estimate is as large as the lower bound."""
     table = planted(*recipe, seed)
-    bound, error = pile_bound(table, seed=seed)
+    bound, error = outlier_bound(table, seed=seed)
     with warnings.catch_warnings(action="ignore"):
         found = fw.conditional_test(
             table, method="tail", relative_precision=0.25, workers=1, rng=seed
@@ -240,7 +240,7 @@ def examine_piles(recipe: tuple[int, int, int, int], seed: int = 0) -> tuple[str
         answer = f"{found.pvalue:.1e} ± {found.stderr:.0e}"
         passed = bound - found.pvalue < 4 * np.hypot(error, found.stderr)
     else:
-        answer = "none: piles" if "piles" in found.warnings[-1] else "none: repeats disagree"
+        answer = "none: outliers" if "outlying" in found.warnings[-1] else "none: repeats disagree"
         passed = True
     shape = "×".join(map(str, table.shape))
     return f"| {shape} | {table.sum()} | {bound:.1e} ± {error:.0e} | {answer} |", passed
@@ -270,7 +270,7 @@ def main() -> int:
     start = time.perf_counter()
     with ProcessPoolExecutor(arguments.jobs) as pool:
         findings = list(pool.map(partial(examine, seed=arguments.seed), range(arguments.fibers)))
-        piles = list(pool.map(partial(examine_piles, seed=arguments.seed), PLANTED))
+        outliers = list(pool.map(partial(examine_outliers, seed=arguments.seed), PLANTED))
 
     print("| Fibers | Number | Exact p | Mean z | SD of z | Largest | Covered | No estimate |")
     print("|---" * 8 + "|")
@@ -278,15 +278,15 @@ def main() -> int:
     for aspect in "kind", "model", "statistic":
         for name in dict.fromkeys(getattr(f.case, aspect) for f in findings):
             _row(name, [f for f in findings if getattr(f.case, aspect) == name])
-    print("\n| Planted table | Total | Lower bound from piles | Estimate |\n|---|---|---|---|")
-    print("\n".join(row for row, _ in piles))
+    print("\n| Planted table | Total | Lower bound from outliers | Estimate |\n|---|---|---|---|")
+    print("\n".join(row for row, _ in outliers))
     scores = np.array([f.score for f in findings])
     passed = (
         SPREAD[0] <= np.nanstd(scores) <= SPREAD[1]
         and abs(np.nanmean(scores)) <= MOST_BIAS
         and np.nanmax(np.abs(scores)) <= MOST_SCORE
         and np.isnan(scores).mean() <= MOST_REFUSED
-        and all(passed for _, passed in piles)
+        and all(passed for _, passed in outliers)
     )
     print(f"\n{'Passed' if passed else 'FAILED'}, in {time.perf_counter() - start:.0f} s.")
     return 0 if passed else 1

@@ -13,11 +13,15 @@ from scipy import stats
 
 import fiberwalk as fw
 from fiberwalk._core.costs import tails as costs
-from fiberwalk._engines.sampled.tail import engine
-from fiberwalk._engines.sampled.tail.piles import log_pile_chances
-from fiberwalk._engines.sampled.tail.population import Ground, Population
+from fiberwalk._data.table import as_table
+from fiberwalk._engines.sampled.tail.outliers import log_outlier_chance
+from fiberwalk._engines.sampled.tail.population import Population, Problem
+from fiberwalk._model.fit.fiber import Fiber
+from fiberwalk._native.core.scorers import Term
+from fiberwalk._questions.options import laid_on
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "tails.json").read_text())
+TWO_SIDED = json.loads((Path(__file__).parents[1] / "two_tails.json").read_text())
 
 SMALL = [[14, 2, 1], [1, 12, 2], [0, 3, 11]]
 # Too large to sum, and no sampled table is as extreme.
@@ -114,6 +118,38 @@ def test_a_lone_count_in_a_large_table_that_otherwise_fits_too_well():
     assert_agrees(fw.conditional_test(table, rng=1), -np.log10(table.sum()))
 
 
+@pytest.mark.parametrize("seed", [0, *(pytest.param(k, marks=pytest.mark.slow) for k in (1, 2))])
+@pytest.mark.parametrize(
+    "case", [TWO_SIDED[0], pytest.param(TWO_SIDED[1], marks=pytest.mark.slow)], ids=["5x5", "38x38"]
+)
+def test_a_ratio_keeps_both_sides_of_its_tail(case, seed):
+    """One class dominates, so a flattened law has hardly any table with a heavy diagonal."""
+    options = {"against": fw.CommonDiagonal(), "relative_precision": 0.08, "rng": seed}
+    assert_agrees(quick(case["table"], **options), np.log10(case["expect"]["pvalue"]))
+
+
+@pytest.mark.parametrize("losing", [0, 1], ids=["cold", "hot"])
+def test_a_schedule_that_loses_mass_gives_way_to_the_other(monkeypatch, losing):
+    advance = Population.advance
+
+    def leaky(self, walk, target):
+        advance(self, walk, target)
+        # Only the hot schedule has a beta below 1, and only the cold one a ramp at a beta of 1.
+        self.log_mass -= 0.05 * (target.beta == 1 and target.exponent > 0, target.beta < 1)[losing]
+
+    monkeypatch.setattr(Population, "advance", leaky)
+    assert_agrees(tail(SMALL, workers=1), fw.conditional_test(SMALL).log10_pvalue)
+
+
+@pytest.mark.slow
+def test_a_function_with_two_sides():
+    table = np.array([[150, 20, 4], [18, 22, 3], [5, 2, 4]])
+    centre = table.sum(axis=0) @ table.sum(axis=1) / table.sum()
+    statistic = lambda tables: (np.trace(tables, axis1=1, axis2=2) - centre) ** 2  # noqa: E731
+    exact = fw.conditional_test(table, statistic=statistic, method="exact")
+    assert_agrees(quick(table, statistic=statistic), exact.log10_pvalue)
+
+
 def test_a_function_is_served_and_not_kept():
     table = [[20, 2, 1], [3, 6, 15]]
     statistic = lambda tables: tables[:, 0, 0]  # noqa: E731
@@ -162,36 +198,27 @@ def test_errors_are_honest_on_random_fibers(script):
     assert 0.5 < np.sqrt(np.mean(scores**2)) < 1.6
 
 
-def test_a_tail_of_piles_that_all_repeats_miss_gives_a_bound(script):
-    """The repeats agree on about 3e-19, and piles in one cell alone have a chance of 3e-17."""
+def test_a_tail_of_outliers_that_all_repeats_miss_gives_a_bound(script):
+    """The repeats agree on about 3e-19, and outliers in one cell alone have a chance of 3e-17."""
     result = fw.conditional_test(script.planted(50, 30, 12, 20), rng=1)
     assert result.method == "direct"
     assert result.pvalue_bound is not None
-    assert "piles of counts" in result.advice
+    assert "outlying counts" in result.advice
     assert result.advice.settings == {"statistic": "deviance"}
 
 
 @pytest.mark.slow
-def test_piles_give_a_warning_where_an_estimate_was_asked_for(script, monkeypatch):
+def test_outliers_give_a_warning_where_an_estimate_was_asked_for(script, monkeypatch):
     monkeypatch.setattr(costs, "BY_NAME", 2e9)
-    with pytest.warns(fw.MixingWarning, match="piles of counts"):
+    with pytest.warns(fw.MixingWarning, match="outlying counts"):
         result = tail(script.planted(20, 20, 8, 24))
     assert result.pvalue_bound is not None
 
 
 @pytest.mark.slow
-def test_an_estimate_well_below_the_chance_of_one_pile_is_withheld(script, monkeypatch):
+def test_outliers_are_found_on_a_smaller_table(script):
     table = script.planted(8, 100, 8, 55)
-    assert_agrees(quick(table), np.log10(script.pile_bound(table, 1000)[0]))
-    advance = Population.advance
-
-    def leaky(self, *arguments):
-        advance(self, *arguments)
-        self.log_mass -= 0.2
-
-    monkeypatch.setattr(Population, "advance", leaky)
-    with pytest.warns(fw.MixingWarning, match="piles of counts"):
-        assert quick(table).pvalue_bound is not None
+    assert_agrees(quick(table), np.log10(script.outlier_bound(table, 1000)[0]))
 
 
 @pytest.mark.slow
@@ -200,18 +227,12 @@ def test_a_large_sparse_table_has_an_estimate_under_the_deviance(script):
 
 
 @pytest.mark.parametrize("recipe", [(11, 50, 6, 30), (20, 20, 5, 17), (50, 30, 12, 20)])
-def test_the_formula_for_piles_is_near_their_sampled_chance(script, recipe, monkeypatch):
-    found = []
-
-    def formula_only(job, sampler, plain, *budgets):
-        arguments = job.reader.term, plain.estimate.values, job.reader.observed
-        found.extend(log_pile_chances(job.fiber, *arguments))
-        return plain
-
-    monkeypatch.setattr(engine, "estimate_tail", formula_only)
+def test_the_formula_for_outliers_is_near_their_sampled_chance(script, recipe):
     table = script.planted(*recipe)
-    tail(table)
-    assert found == [pytest.approx(log(script.pile_bound(table, 1000)[0]), abs=log(4))] * 2
+    plain = fw.conditional_test(table, n_samples=20_000, rng=1)
+    fiber = Fiber.of(table, laid_on(as_table(table), fw.Independence()))
+    found = log_outlier_chance(fiber, Term.PEARSON, plain.null_distribution, plain.statistic)
+    assert found == pytest.approx(log(script.outlier_bound(table, 1000)[0]), abs=log(4))
 
 
 def test_it_is_used_only_by_default_or_when_asked():
@@ -239,17 +260,17 @@ def test_a_handful_of_extreme_tables_gives_a_bound_where_the_tail_costs_too_much
 
 
 def test_the_pilot_starts_no_walk_that_would_break_the_budget(monkeypatch):
-    walk, floors = Population.walk, []
+    walk, thresholds = Population.walk, []
 
-    def noted(self, law, *arguments):
-        floors.append(law.floor)
-        return walk(self, law, *arguments)
+    def noted(self, taken):
+        thresholds.append(taken.law.threshold)
+        return walk(self, taken)
 
     monkeypatch.setattr(Population, "walk", noted)
-    monkeypatch.setattr(Ground, "cost", lambda _, law, steps: 1e30 if law.floor > -np.inf else 1)
-    result = fw.conditional_test(WIDE, rng=1)
+    monkeypatch.setattr(Problem, "cost", lambda _, taken: 1e30 if taken.law.reads_statistic else 1)
+    result = fw.conditional_test(WIDE, statistic="deviance", rng=1)
     assert result.pvalue_bound is not None
-    assert set(floors) == {-np.inf}
+    assert set(thresholds) == {-np.inf}
 
 
 def test_repeats_that_disagree_give_a_warning_and_a_bound(monkeypatch):

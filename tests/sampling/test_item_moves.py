@@ -17,8 +17,8 @@ from fiberwalk._core.statistics.cell_sums import CellStatistic
 from fiberwalk._core.statistics.ratio import LikelihoodRatio
 from fiberwalk._data.table import as_table
 from fiberwalk._engines.sampled.moves.items import Round, item_layout, on_whole_table, tilted
+from fiberwalk._engines.sampled.tail.laws import Law
 from fiberwalk._engines.sampled.tail.packing import Packing
-from fiberwalk._engines.sampled.tail.population import Law
 from fiberwalk._limits import OutOfReachError
 from fiberwalk._model.fit.fiber import Fiber
 from fiberwalk._model.fit.ratio import Pair
@@ -218,13 +218,15 @@ def tail_reader(fiber, name, statistic):
 
 @pytest.mark.parametrize("statistic", ["pearson", "deviance", "likelihood ratio"])
 @pytest.mark.parametrize("name", quick_for(WEIGHTED, ["heavy diagonal"]))
-def test_the_tail_estimators_walk_keeps_its_law(name, statistic):
+@pytest.mark.parametrize("exponent", [0, 2.5])
+def test_the_tail_estimators_walk_keeps_its_law(name, statistic, exponent):
     fiber, tables, weights = whole_law(name)
     reader = tail_reader(fiber, name, statistic)
     scorer, layout = reader.evaluator(Control()).scorer, item_layout(fiber)
     values = np.array([scorer(table.ravel()) for table in tables])
-    law = Law(power=0.4, floor=np.quantile(values, 0.6, method="lower") - 1e-6)
-    tables, weights = tables[values > law.floor], weights[values > law.floor] ** law.power
+    law = Law(0.4, np.quantile(values, 0.6, method="lower") - 1e-6, exponent, 0.9 * values.max())
+    ramp = np.clip((values - law.threshold) / (law.top - law.threshold), 0, 1) ** exponent
+    tables, weights = (each[values > law.threshold] for each in (tables, weights**law.beta * ramp))
     weights /= weights.sum()
     packing = Packing.of(fiber, layout, reader)
     starts = np.random.default_rng(7).choice(len(tables), 3000, p=weights)
@@ -236,7 +238,7 @@ def test_the_tail_estimators_walk_keeps_its_law(name, statistic):
     assert walker.accepted > 3 * len(ends)
     assert frequency_pvalue(ends, tables, weights) > LEVEL
     np.testing.assert_allclose(marks[:, 0], gammaln(ends + 1).sum(axis=(1, 2)), atol=1e-10)
-    assert np.ptp(marks[:50, 0] - [packing.surprise(each) for each in packed[:50]]) < 1e-7
+    assert np.ptp(marks[:50, 0] - [packing.energy(each) for each in packed[:50]]) < 1e-7
     walker.score_all(packed, read := np.empty(len(ends)))
     np.testing.assert_allclose(read, [scorer(table.ravel()) for table in ends], atol=1e-9)
 

@@ -11,6 +11,11 @@ from fiberwalk._native.sampled.items cimport (
 )
 
 
+cdef enum:
+    # The steps between draws of a threshold under a ramp. A round figure.
+    STEPS_IN_SLICE = 16
+
+
 @cython.final
 cdef class ItemWalker:
     """A `Walker` whose tables are packed, as `Layout.pack` describes.
@@ -34,8 +39,8 @@ cdef class ItemWalker:
     cdef const double[::1] logs
     # The table that is walking, whole, and the move that was drawn.
     cdef int64_t[::1] table, cells, values
-    # Its surprise, how far its statistic is above the floor, and a bound on that one's drift.
-    cdef double surprise, slack, drift
+    # Its energy, a threshold, how far its statistic is above that, and a bound on its drift.
+    cdef double energy, threshold, slack, drift
     cdef readonly int64_t accepted
     cdef readonly bint failed
 
@@ -70,7 +75,7 @@ cdef class ItemWalker:
         const int64_t[::1] stop,
     ):
         """It has no use for `tightness`. A table that never changed keeps its row as it was."""
-        cdef Law now = Law(law.power, law.floor), then = Law(target.power, target.floor)
+        cdef Law now = as_law(law), then = as_law(target)
         cdef Looks seen
         cdef double log_weight
         cdef int64_t k, _look, accepted
@@ -79,18 +84,22 @@ cdef class ItemWalker:
                 if fw_stopped(&stop[0]):
                     break
                 self.load(&tables[k, 0])
-                self.surprise, accepted = marks[k, SURPRISE], self.accepted
+                self.energy, accepted = marks[k, ENERGY], self.accepted
                 seen = Looks(-INFINITY, 0)
-                if now.floor > -INFINITY:
-                    self.rescore(now.floor)
+                if now.threshold > -INFINITY:
+                    self.rescore(now.threshold)
                 for _look in range(looks):
-                    self.run(spacing, now, &stop[0])
-                    if then.floor > now.floor and not self.reaches(now, then.floor):
+                    if now.exponent:
+                        self.run_on_ramp(spacing, now, &stop[0])
+                    else:
+                        self.run(spacing, now, &stop[0])
+                    if then.threshold > now.threshold and not self.reaches(now, then.threshold):
                         continue
-                    log_weight = (now.power - then.power) * self.surprise
+                    log_weight = (now.beta - then.beta) * self.energy
+                    log_weight += log_ramp(then, self.value()) - log_ramp(now, self.value())
                     if is_chosen(&seen, log_weight, &self.rng) and self.accepted > accepted:
                         self.store(&tables[k, 0])
-                        marks[k, SURPRISE] = self.surprise
+                        marks[k, ENERGY] = self.energy
                 marks[k, LOG_WEIGHT] = seen.top + log(seen.total / looks)
                 self.clear()
 
@@ -143,14 +152,31 @@ cdef class ItemWalker:
                 part += self.terms.term(self.items.counted_cell(k), self.items.count[k])
         return self.empty_sum + total + part
 
-    cdef void rescore(self, double floor) noexcept nogil:
-        self.slack, self.drift = self.score() - floor, 0
+    cdef void rescore(self, double threshold) noexcept nogil:
+        self.threshold, self.slack, self.drift = threshold, self.score() - threshold, 0
 
-    cdef bint reaches(self, Law law, double floor) noexcept nogil:
-        cdef double gap = self.slack - (floor - law.floor)
-        if law.floor == -INFINITY or fabs(gap) < self.drift:
-            return self.score() >= floor
-        return gap >= 0
+    cdef inline double value(self) noexcept nogil:
+        return self.threshold + self.slack
+
+    cdef bint reaches(self, Law law, double threshold) noexcept nogil:
+        cdef double gap = self.slack - (threshold - self.threshold)
+        if law.threshold == -INFINITY or fabs(gap) <= self.drift:
+            self.rescore(threshold)
+        return self.slack >= threshold - self.threshold
+
+    cdef void run_on_ramp(self, int64_t steps, Law law, const int64_t* stop) noexcept nogil:
+        """Slice sampling: a law with a ramp is a mixture of laws with thresholds. The threshold is
+        drawn given the table, and a few steps are taken above it."""
+        cdef Law above = law
+        cdef double height
+        cdef int64_t _slice
+        for _slice in range(1 + steps // STEPS_IN_SLICE):
+            height = min(self.value(), law.top) - law.threshold
+            above.threshold = law.threshold + height * pow(fw_uniform(&self.rng), 1 / law.exponent)
+            self.slack -= above.threshold - self.threshold
+            self.drift += DBL_EPSILON * (fabs(self.slack) + fabs(above.threshold - self.threshold))
+            self.threshold = above.threshold
+            self.run(STEPS_IN_SLICE, above, stop)
 
     cdef void run(self, int64_t steps, Law law, const int64_t* stop) noexcept nogil:
         cdef Py_ssize_t run
@@ -185,9 +211,9 @@ cdef class ItemWalker:
                 items.row[item], items.row[other] = b, a
                 continue
             rise = logs[table[ad] + 1] + logs[table[bc] + 1] - logs[table[ac]] - logs[table[bd]]
-            if not is_paid((law.power - 1) * rise, bits, &rng):
+            if not is_paid((law.beta - 1) * rise, bits, &rng):
                 continue
-            if law.floor == -INFINITY or self.is_clear(ac, bd, ad, bc):
+            if law.threshold == -INFINITY or self.is_clear(ac, bd, ad, bc):
                 table[ac] -= 1
                 table[bd] -= 1
                 table[ad] += 1
@@ -195,18 +221,18 @@ cdef class ItemWalker:
             else:
                 self.cells[0], self.cells[1], self.cells[2], self.cells[3] = ac, bd, ad, bc
                 self.values[0], self.values[1], self.values[2], self.values[3] = -1, -1, 1, 1
-                if not self.add_if_above(4, law.floor):
+                if not self.add_if_above(4, law.threshold):
                     continue
             items.row[item], items.row[other] = b, a
-            self.surprise += rise
+            self.energy += rise
             self.accepted += 1
         self.rng = rng
 
     cdef inline bint is_clear(
         self, Py_ssize_t ac, Py_ssize_t bd, Py_ssize_t ad, Py_ssize_t bc
     ) noexcept nogil:
-        """Whether a swap from the first two cells to the others surely stays above the floor. If
-        so, the statistic is brought up to date."""
+        """Whether a swap from the first two cells to the others surely stays above the threshold.
+        If so, the statistic is brought up to date."""
         cdef const int64_t* table = &self.table[0]
         cdef const int64_t* of
         cdef double won, lost, slack, drift
@@ -234,18 +260,18 @@ cdef class ItemWalker:
                 rise -= self.logs[count]
             else:
                 rise += _log_factorial_ratio(count + self.values[k], count)
-        if not size or not is_paid((law.power - 1) * rise, fw_next(&self.rng), &self.rng):
+        if not size or not is_paid((law.beta - 1) * rise, fw_next(&self.rng), &self.rng):
             return
-        if law.floor == -INFINITY:
+        if law.threshold == -INFINITY:
             self.add(size)
-        elif not self.add_if_above(size, law.floor):
+        elif not self.add_if_above(size, law.threshold):
             return
         self.moves.commit(&self.rng)
-        self.surprise += rise
+        self.energy += rise
         self.accepted += 1
 
-    cdef bint add_if_above(self, Py_ssize_t size, double floor) noexcept nogil:
-        """Adds the move to the whole table, unless that would take it below the floor."""
+    cdef bint add_if_above(self, Py_ssize_t size, double threshold) noexcept nogil:
+        """Adds the move to the whole table, unless that would take it below the threshold."""
         cdef Py_ssize_t k, cell
         cdef double before = 0, after = 0, slack = 0, drift = 0
         if self.terms is None:
@@ -261,10 +287,10 @@ cdef class ItemWalker:
                 return False
         self.add(size)
         if self.terms is None:
-            slack = self.scorer.current(&self.table[0]) - floor
+            slack = self.scorer.current(&self.table[0]) - threshold
             self.failed |= isnan(slack)
         elif slack < drift:
-            slack, drift = self.scorer.score(&self.table[0]) - floor, 0
+            slack, drift = self.scorer.score(&self.table[0]) - threshold, 0
         if slack >= 0:
             self.slack, self.drift = slack, drift
             return True

@@ -1,19 +1,18 @@
 """The chains of the tail estimator, which hold no GIL.
 
-Their law is proportional to exp(-power * surprise) on the tables whose statistic is at least
-`floor`, where the surprise is the sum of log x!.
+Their laws are those of `fiberwalk._engines.sampled.tail.laws.Law`.
 
-`Walker` takes many tables in lockstep. In a step, all lanes share one move. Each draws its own
-multiple of the move, and takes it by Metropolis's rule, which keeps the law whatever the move is.
-A step is a series of filters on a list of lanes. They are written without branches, since whether a
-lane passes cannot be predicted.
+`Walker` takes many tables in lockstep, one in each lane. In a step, all lanes share one move. Each
+draws its own multiple of the move, and takes it by Metropolis's rule, which keeps the law whatever
+the move is. A step is a series of filters on a list of lanes. They are written without branches,
+since whether a lane passes cannot be predicted.
 
 `ItemWalker`, in item_walker.pxi, is for large sparse tables.
 """
 
 cimport cython
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, exp, fabs, isnan, log, sqrt
+from libc.math cimport INFINITY, exp, fabs, isnan, log, pow, sqrt
 from libc.stdint cimport INT64_MAX, int64_t, uint64_t
 
 from fiberwalk._native.core.common cimport (
@@ -33,35 +32,51 @@ import numpy as np
 
 
 cdef enum:
-    LANES = 32
+    LANES = 64
     # The uniform number of Metropolis's rule is drawn first to this many bits.
     COARSE_BITS = 10
     COARSE = 1 << COARSE_BITS
-    # Of every so many steps, how many are of each kind that is not a nudge.
+    # Of every so many steps, how many flip or leap as `cross` describes. The others are nudges.
+    # The shares are round figures; four flips and one leap did no better.
     KINDS = 32
     FLIPS = 1
     LEAPS = 2
-    MIRRORS = 4
 
 
 cdef struct Law:
-    double power, floor
+    double beta, threshold, exponent, top
+
+
+cdef Law as_law(law):
+    return Law(law.beta, law.threshold, law.exponent, law.top)
+
+
+cdef inline double log_ramp(Law law, double value) noexcept nogil:
+    """For a value that is not below the threshold."""
+    if law.exponent == 0 or value >= law.top:
+        return 0
+    return law.exponent * log(max((value - law.threshold) / (law.top - law.threshold), DBL_EPSILON))
+
+
+# A table's statistic, a bound on its rounding error, and the log of the law's ramp there.
+cdef struct Reading:
+    double value, drift, log_ramp
 
 
 # The columns of `marks`.
 cdef enum:
-    SURPRISE = 0
+    ENERGY = 0
     LOG_WEIGHT = 1
     MARKS = 2
 
 
 cdef struct Lanes:
     int count
-    double[LANES] surprise
-    # The statistic, where there is a floor, and a bound on its rounding error.
-    double[LANES] value, drift
+    double[LANES] energy
+    # Under a law with a threshold: of the lane's table, and of the one that it would step to.
+    Reading[LANES] now, next
     # The step in hand: the lanes that are still trying it, and for each lane its random word,
-    # its multiple of the move, and the rise in its surprise. A word's lowest bit is a sign, the
+    # its multiple of the move, and the rise in its energy. A word's lowest bit is a sign, the
     # next ten are for Metropolis's rule, and `fw_unit` takes the rest.
     int trying
     int[LANES] chosen
@@ -134,9 +149,10 @@ def score_all(Scorer scorer not None, const int64_t[:, ::1] tables, double[::1] 
 
 @cython.final
 cdef class Walker:
-    """`inverse` is 1 / fit, or 0 where that is 0, and `log_factorials` starts at log 0!.
+    """`log_factorials` starts at log 0!, and its length is a power of 2.
 
-    A `scorer` of None serves the laws that have no floor.
+    A `scorer` of None serves the laws that have no threshold. If the statistic depends only on the
+    sums of some classes of cells, `classes` gives each cell's class.
     """
 
     cdef Moves moves
@@ -144,7 +160,10 @@ cdef class Walker:
     # Set if the statistic is a sum over cells.
     cdef CellTerms terms
     cdef fw_rng rng
-    cdef const double[::1] inverse, log_factorials
+    cdef Py_ssize_t width
+    cdef const double[::1] log_factorials
+    cdef const int64_t[::1] classes
+    cdef int64_t[::1] class_sums
     cdef Lanes lanes
     cdef int64_t[::1] scratch
     # Parts of `scratch`: the counts, with a cell's lanes side by side; one lane's table; the move.
@@ -157,11 +176,14 @@ cdef class Walker:
     cdef readonly int64_t accepted
     cdef readonly bint failed
 
-    def __init__(self, Moves moves not None, Scorer scorer, inverse, log_factorials, state):
-        cdef Py_ssize_t cells = len(inverse), room = moves.capacity + 1
+    def __init__(
+        self, Moves moves not None, Scorer scorer, classes, Py_ssize_t cells, log_factorials, state
+    ):
+        cdef Py_ssize_t room = moves.capacity + 1
         self.moves, self.scorer, self.rng = moves, scorer, load_rng(state)
         self.terms = (<CellSum>scorer).terms if isinstance(scorer, CellSum) else None
-        self.inverse, self.log_factorials = inverse, log_factorials
+        self.width, self.log_factorials = cells, log_factorials
+        self.classes, self.class_sums = classes, np.zeros(cells, dtype=np.int64)
         self.scratch = np.zeros((LANES + 1) * cells + 2 * room, dtype=np.int64)
         self.counts = &self.scratch[0]
         self.table = self.counts + LANES * cells
@@ -172,7 +194,7 @@ cdef class Walker:
         self,
         int64_t[:, ::1] tables,
         double[:, ::1] marks,
-        const double[::1] tightness,
+        const double[::1] precisions,
         law,
         target,
         int64_t looks,
@@ -182,11 +204,11 @@ cdef class Walker:
         """Walks each table under `law`, and looks at it so many times, `spacing` steps apart.
 
         Each look has the weight that carries it to `target`. The table is replaced by one of its
-        looks, chosen by weight, and gets their mean weight. Its row of `marks` holds its surprise
-        and then the log of that weight. `tightness` is a guess at 1 / variance for each cell, which
-        sets the length of steps.
+        looks, chosen by weight, and gets their mean weight. Its row of `marks` holds its energy
+        and then the log of that weight. `precisions` is a guess at 1 / variance for each cell,
+        which sets the length of steps.
         """
-        cdef Law now = Law(law.power, law.floor), then = Law(target.power, target.floor)
+        cdef Law now = as_law(law), then = as_law(target)
         cdef Py_ssize_t first = 0
         with nogil:
             while first < tables.shape[0] and not fw_stopped(&stop[0]):
@@ -195,7 +217,7 @@ cdef class Walker:
                 self.walk_lanes(
                     &tables[first, 0],
                     &marks[first, 0],
-                    &tightness[0],
+                    &precisions[0],
                     now,
                     then,
                     looks,
@@ -205,20 +227,20 @@ cdef class Walker:
                 first += LANES
 
     cdef void load(self, const int64_t* tables, const double* marks, Law law) noexcept nogil:
-        cdef Py_ssize_t lane, cell, cells = self.inverse.shape[0]
+        cdef Py_ssize_t lane, cell, cells = self.width
+        cdef double value
         for lane in range(self.lanes.count):
             for cell in range(cells):
                 self.counts[cell * LANES + lane] = tables[lane * cells + cell]
-            self.lanes.surprise[lane] = marks[lane * MARKS + SURPRISE]
-            self.lanes.value[lane] = self.lanes.drift[lane] = 0
-            if law.floor > -INFINITY:
-                self.lanes.value[lane] = self.scorer.score(tables + lane * cells)
+            self.lanes.energy[lane] = marks[lane * MARKS + ENERGY]
+            value = 0 if law.threshold == -INFINITY else self.scorer.score(tables + lane * cells)
+            self.lanes.now[lane] = Reading(value, 0, log_ramp(law, value))
 
     cdef void walk_lanes(
         self,
         int64_t* kept,
         double* marks,
-        const double* tightness,
+        const double* precisions,
         Law law,
         Law target,
         int64_t looks,
@@ -229,6 +251,7 @@ cdef class Walker:
         cdef int64_t _look, _step
         cdef int lane
         cdef Looks[LANES] seen
+        cdef bint is_raised = target.threshold > law.threshold
         cdef double log_weight
         for lane in range(lanes.count):
             seen[lane] = Looks(-INFINITY, 0)
@@ -236,27 +259,28 @@ cdef class Walker:
             for _step in range(spacing):
                 if fw_stopped(stop):
                     return
-                self.step(tightness, law)
+                self.step(precisions, law)
             for lane in range(lanes.count):
-                if target.floor > law.floor and not self.reaches(lane, law, target.floor):
+                if is_raised and not self.reaches(lane, law, target.threshold):
                     continue
-                log_weight = (law.power - target.power) * lanes.surprise[lane]
+                log_weight = (law.beta - target.beta) * lanes.energy[lane]
+                log_weight += log_ramp(target, lanes.now[lane].value) - lanes.now[lane].log_ramp
                 if is_chosen(&seen[lane], log_weight, &self.rng):
-                    self.copy(lane, 0, kept + lane * self.inverse.shape[0])
-                    marks[lane * MARKS + SURPRISE] = lanes.surprise[lane]
+                    self.copy(lane, 0, kept + lane * self.width)
+                    marks[lane * MARKS + ENERGY] = lanes.energy[lane]
         for lane in range(lanes.count):
             marks[lane * MARKS + LOG_WEIGHT] = seen[lane].top + log(seen[lane].total / looks)
 
-    cdef inline bint reaches(self, int lane, Law law, double floor) noexcept nogil:
-        cdef double value = self.lanes.value[lane]
-        if law.floor == -INFINITY or fabs(value - floor) < self.lanes.drift[lane]:
-            value = self.score(lane, 0)
-        return value >= floor
+    cdef inline bint reaches(self, int lane, Law law, double threshold) noexcept nogil:
+        cdef Reading* now = &self.lanes.now[lane]
+        if law.threshold == -INFINITY or fabs(now.value - threshold) < now.drift:
+            now.value, now.drift = self.score(lane, 0), 0
+        return now.value >= threshold
 
     cdef void copy(self, int lane, int64_t times, int64_t* table) noexcept nogil:
         """Writes out a lane's table, plus so many times the move."""
         cdef Py_ssize_t k
-        for k in range(self.inverse.shape[0]):
+        for k in range(self.width):
             table[k] = self.counts[k * LANES + lane]
         for k in range(self.size):
             table[self.cells[k]] += times * self.values[k]
@@ -267,7 +291,7 @@ cdef class Walker:
         self.failed |= isnan(value)
         return value
 
-    cdef void step(self, const double* tightness, Law law) noexcept nogil:
+    cdef void step(self, const double* precisions, Law law) noexcept nogil:
         cdef Lanes* lanes = &self.lanes
         cdef Py_ssize_t j, k
         cdef int lane
@@ -276,21 +300,30 @@ cdef class Walker:
         self.size = self.moves.draw(&self.rng, self.cells, self.values)
         if not self.size:
             return
-        self.propose(tightness)
+        self.propose(precisions)
         self.keep_feasible()
-        self.keep_likely(law.power)
-        if law.floor > -INFINITY:
-            self.keep_above(law.floor)
+        self.find_rises()
+        if law.threshold == -INFINITY or not self.changes_statistic():
+            self.keep_likely(law, False)
+        else:
+            if law.exponent:
+                self.keep_above(law)
+                self.keep_likely(law, True)
+            else:  # The cheaper filter can come first.
+                self.keep_likely(law, False)
+                self.keep_above(law)
+            for j in range(lanes.trying):
+                lanes.now[lanes.chosen[j]] = lanes.next[lanes.chosen[j]]
         for k in range(self.size):
             counts, z = self.counts + self.cells[k] * LANES, self.values[k]
             for j in range(lanes.trying):
                 lane = lanes.chosen[j]
                 counts[lane] += lanes.times[lane] * z
         for j in range(lanes.trying):
-            lanes.surprise[lanes.chosen[j]] += lanes.rise[lanes.chosen[j]]
+            lanes.energy[lanes.chosen[j]] += lanes.rise[lanes.chosen[j]]
         self.accepted += lanes.trying
 
-    cdef inline void propose(self, const double* tightness) noexcept nogil:
+    cdef inline void propose(self, const double* precisions) noexcept nogil:
         """Draws each lane's multiple of the move. Each is as likely as the one that undoes it."""
         cdef Lanes* lanes = &self.lanes
         cdef fw_rng rng = self.rng
@@ -302,15 +335,13 @@ cdef class Walker:
             lanes.word[lane] = fw_next(&rng)
         self.rng = rng
         for k in range(self.size):
-            curvature += self.values[k] * self.values[k] * tightness[self.cells[k]]
+            curvature += self.values[k] * self.values[k] * precisions[self.cells[k]]
         spread = 1 / sqrt(curvature)
         if kind < FLIPS:
             self.cross(True)
         elif kind < FLIPS + LEAPS:
             self.cross(False)
-        elif kind < FLIPS + LEAPS + MIRRORS:
-            self.mirror()
-        else:  # Just above a floor there is room only for the shorter nudges.
+        else:  # Just above a threshold there is room only for the shorter nudges.
             self.nudge((3 if kind % 2 else 1.5) * spread)
 
     cdef inline void nudge(self, double reach) noexcept nogil:
@@ -322,30 +353,8 @@ cdef class Walker:
             length = 1 + <int64_t>(reach * fw_unit(lanes.word[lane]))
             lanes.times[lane] = length - 2 * length * <int64_t>(lanes.word[lane] & 1)
 
-    cdef inline void mirror(self) noexcept nogil:
-        """Reflects a table in the point of its line that is nearest to the fit, and rounds at
-        random. That nearly keeps the statistic, and so travels far along a floor."""
-        cdef Lanes* lanes = &self.lanes
-        cdef double[LANES] slope
-        cdef double each, times, curvature = 0
-        cdef Py_ssize_t k
-        cdef int lane
-        cdef int64_t whole
-        for lane in range(lanes.count):
-            slope[lane] = 0
-        for k in range(self.size):
-            each = self.values[k] * self.inverse[self.cells[k]]
-            curvature += self.values[k] * each
-            for lane in range(lanes.count):
-                slope[lane] += each * self.counts[self.cells[k] * LANES + lane]
-        each = -2 / curvature if curvature else 0
-        for lane in range(lanes.count):
-            times = fw_unit(lanes.word[lane]) + each * slope[lane]
-            whole = <int64_t>times
-            lanes.times[lane] = whole - (whole > times)
-
     cdef inline void cross(self, bint flip) noexcept nogil:
-        """Swaps the ends of a table's line, or else lands anywhere on it. Both pass between parts
+        """A flip reverses a table's line, and a leap lands anywhere on it. Both pass between parts
         of a tail that are far apart."""
         cdef Lanes* lanes = &self.lanes
         cdef Py_ssize_t k
@@ -389,56 +398,117 @@ cdef class Walker:
             kept += signs[lane] >= 0
         lanes.trying = kept
 
-    cdef inline void keep_likely(self, double power) noexcept nogil:
-        """Metropolis's rule."""
+    cdef inline void find_rises(self) noexcept nogil:
+        """How much the step would raise each lane's energy."""
         cdef Lanes* lanes = &self.lanes
         cdef const double* known = &self.log_factorials[0]
-        cdef int64_t before, after, limit = self.log_factorials.shape[0]
-        cdef Py_ssize_t j, k
-        cdef int lane, kept = 0
-        cdef double rise
-        for j in range(lanes.trying):
-            lane, rise = lanes.chosen[j], 0
-            for k in range(self.size):
-                before = self.counts[self.cells[k] * LANES + lane]
-                after = before + lanes.times[lane] * self.values[k]
-                if max(before, after) < limit:
-                    rise += known[after] - known[before]
+        cdef const int64_t* counts
+        cdef int64_t z, before, after, limit = self.log_factorials.shape[0]
+        cdef Py_ssize_t j, k, lane
+        for lane in range(LANES):
+            lanes.rise[lane] = 0
+        for k in range(self.size):
+            counts, z = self.counts + self.cells[k] * LANES, self.values[k]
+            for j in range(lanes.trying):
+                lane = lanes.chosen[j]
+                before = counts[lane]
+                after = before + lanes.times[lane] * z
+                if (before | after) < limit:
+                    lanes.rise[lane] += known[after] - known[before]
                 else:
-                    rise += _log_factorial_ratio(after, before)
-            lanes.rise[lane], lanes.chosen[kept] = rise, lane
-            kept += is_paid(power * rise, lanes.word[lane] >> 1, &self.rng)
-        lanes.trying = kept
+                    lanes.rise[lane] += _log_factorial_ratio(after, before)
 
-    cdef inline void keep_above(self, double floor) noexcept nogil:
-        """A sum over cells is kept up to date, and summed afresh where its drift could decide."""
+    cdef inline void keep_likely(self, Law law, bint with_ramp) noexcept nogil:
+        """Metropolis's rule."""
         cdef Lanes* lanes = &self.lanes
-        cdef Py_ssize_t j, k, cell
+        cdef Py_ssize_t j
         cdef int lane, kept = 0
-        cdef int64_t count
-        cdef double before, after
-        # The lane's figures before the step, and after it.
-        cdef double[2] value, drift
-        cdef bint passes
+        cdef double cost
         for j in range(lanes.trying):
             lane = lanes.chosen[j]
-            value[0], drift[0] = lanes.value[lane], lanes.drift[lane]
-            if self.terms is not None:
-                before = after = 0
-                for k in range(self.size):
-                    cell = self.cells[k]
-                    count = self.counts[cell * LANES + lane]
-                    before += self.terms.term(cell, count)
-                    after += self.terms.term(cell, count + lanes.times[lane] * self.values[k])
-                value[1] = value[0] + (after - before)
-                drift[1] = drift[0] + DBL_EPSILON * (value[0] + self.size * (before + after))
-            if self.terms is None or fabs(value[1] - floor) < drift[1]:
-                value[1], drift[1] = self.score(lane, lanes.times[lane]), 0
-            passes = value[1] >= floor
-            lanes.value[lane], lanes.drift[lane] = value[passes], drift[passes]
+            cost = law.beta * lanes.rise[lane]
+            if with_ramp:
+                cost += lanes.now[lane].log_ramp - lanes.next[lane].log_ramp
             lanes.chosen[kept] = lane
-            kept += passes
+            kept += is_paid(cost, lanes.word[lane] >> 1, &self.rng)
         lanes.trying = kept
+
+    cdef inline bint changes_statistic(self) noexcept nogil:
+        """False if the move keeps the sum of every class, and so the statistic."""
+        cdef Py_ssize_t k
+        cdef bint changes = False
+        if self.classes is None:
+            return True
+        for k in range(self.size):
+            self.class_sums[self.classes[self.cells[k]]] += self.values[k]
+        for k in range(self.size):
+            changes |= self.class_sums[self.classes[self.cells[k]]] != 0
+            self.class_sums[self.classes[self.cells[k]]] = 0
+        return changes
+
+    cdef inline void keep_above(self, Law law) noexcept nogil:
+        """Finds the statistic that the step would give. A sum over cells is updated from the move's
+        cells, and summed afresh where its rounding error could decide."""
+        cdef Lanes* lanes = &self.lanes
+        cdef Py_ssize_t j
+        cdef int lane, kept = 0
+        cdef Reading* reading
+        if self.terms is not None and self.terms.kind == PEARSON:
+            self.update_pearson()
+        elif self.terms is not None:
+            self.update_sums()
+        for j in range(lanes.trying):
+            lane = lanes.chosen[j]
+            reading = &lanes.next[lane]
+            if self.terms is None or fabs(reading.value - law.threshold) < reading.drift:
+                reading.value, reading.drift = self.score(lane, lanes.times[lane]), 0
+            lanes.chosen[kept] = lane
+            kept += reading.value >= law.threshold
+        lanes.trying = kept
+        for j in range(lanes.trying):
+            reading = &lanes.next[lanes.chosen[j]]
+            reading.log_ramp = log_ramp(law, reading.value)
+
+    cdef inline void update_sums(self) noexcept nogil:
+        cdef Lanes* lanes = &self.lanes
+        cdef Py_ssize_t j, k, cell, lane
+        cdef int64_t count
+        cdef double before, after, error
+        for j in range(lanes.trying):
+            lane, before, after = lanes.chosen[j], 0, 0
+            for k in range(self.size):
+                cell = self.cells[k]
+                count = self.counts[cell * LANES + lane]
+                before += self.terms.term(cell, count)
+                after += self.terms.term(cell, count + lanes.times[lane] * self.values[k])
+            error = DBL_EPSILON * (lanes.now[lane].value + self.size * (before + after))
+            lanes.next[lane].value = lanes.now[lane].value + (after - before)
+            lanes.next[lane].drift = lanes.now[lane].drift + error
+
+    cdef inline void update_pearson(self) noexcept nogil:
+        """As `update_sums`, but faster. Adding t times the move raises the statistic by
+        2 t slope + t² curvature. By Cauchy and Schwarz, the first term is at most the statistic
+        plus the second, which bounds the rounding error."""
+        cdef Lanes* lanes = &self.lanes
+        cdef const int64_t* counts
+        cdef double[LANES] slope
+        cdef double each, fit, times, square, error, curvature = 0
+        cdef Py_ssize_t j, k, lane
+        for lane in range(LANES):
+            slope[lane] = 0
+        for k in range(self.size):
+            counts, fit = self.counts + self.cells[k] * LANES, self.terms.expected[self.cells[k]]
+            each = self.values[k] * self.terms.inverse[self.cells[k]]
+            curvature += self.values[k] * each
+            for j in range(lanes.trying):
+                slope[j] += each * (counts[lanes.chosen[j]] - fit)
+        for j in range(lanes.trying):
+            lane = lanes.chosen[j]
+            times = lanes.times[lane]
+            square = times * times * curvature
+            error = (2 * self.size + 8) * DBL_EPSILON * (lanes.now[lane].value + square)
+            lanes.next[lane].value = lanes.now[lane].value + 2 * times * slope[j] + square
+            lanes.next[lane].drift = lanes.now[lane].drift + error
 
 
 include "item_walker.pxi"

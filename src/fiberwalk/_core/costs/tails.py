@@ -11,17 +11,17 @@ FIRST_ROUND_BY_NAME = 6e11
 USER_FUNCTION = 1000
 # Copying or scoring a whole table, for each cell. A walk does so a few times.
 WALKED_CELL = 10
-# Only about this share of steps pass Metropolis's rule, and so need the statistic.
-SCORED_STEPS = 0.4
+# Only about this share of steps stay in the fiber, and so need the statistic.
+SCORED_STEPS = 0.6
 # What a step spends on a sum over cells, if it moves cells and if it moves items.
-CELL_SUM = 40
+CELL_SUM = 25
 ITEM_READING = 5
-# The least that any route costs, in steps for each degree of freedom.
-SHORTEST_ROUTE = 60
+# The least that any schedule costs, in steps for each degree of freedom.
+SHORTEST_SCHEDULE = 60
 # Steps for each degree of freedom that buy a relative variance of 1, on a usual table.
 USUAL_EFFORT = 2000
 
 
 def step(move: float, beyond_lookup: bool) -> float:
-    """One table's step under a law without a floor. Large counts take logarithms."""
-    return (150 if beyond_lookup else 35) + move / 8
+    """One table's step, without reading the statistic. Large counts take logarithms."""
+    return (150 if beyond_lookup else 18) + move / 8

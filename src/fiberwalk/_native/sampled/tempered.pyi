@@ -1,16 +1,9 @@
-from typing import Protocol
-
+from fiberwalk._engines.sampled.tail.laws import Law
 from fiberwalk._engines.sampled.tail.packing import Packing
 from fiberwalk._native.core.scorers import CellTerms, Scorer
 from fiberwalk._native.sampled.items import ItemMoves
 from fiberwalk._native.sampled.moves import Moves
 from fiberwalk._types import Floats, Ints, Words
-
-class _Law(Protocol):
-    @property
-    def power(self) -> float: ...
-    @property
-    def floor(self) -> float: ...
 
 class Walker:
     accepted: int
@@ -19,7 +12,8 @@ class Walker:
         self,
         moves: Moves,
         scorer: Scorer | None,
-        inverse: Floats,
+        classes: Ints | None,
+        cells: int,
         log_factorials: Floats,
         state: Words,
     ) -> None: ...
@@ -27,9 +21,9 @@ class Walker:
         self,
         tables: Ints,
         marks: Floats,
-        tightness: Floats,
-        law: _Law,
-        target: _Law,
+        precisions: Floats,
+        law: Law,
+        target: Law,
         looks: int,
         spacing: int,
         stop: Ints,

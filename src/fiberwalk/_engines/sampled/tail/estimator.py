@@ -1,30 +1,45 @@
-"""The tail estimator behind one function, which gives an estimate or says why there is none."""
+"""The tail estimator behind one function, which gives an estimate or says why there is none.
+
+Every repeat of a schedule is unbiased. But if a schedule all but never reaches some part of the
+tail, its repeats agree on a p-value that is too low. So a second schedule, which fails in another
+way, runs as a check. Where the two differ beyond their errors, the lower one is wrong.
+"""
 
 from dataclasses import dataclass, replace
+from math import hypot, inf, log, sqrt
 
 import numpy as np
 
 from fiberwalk._core.costs import tails as costs
 from fiberwalk._core.job import Job, Outcome, TailReport
 from fiberwalk._core.run.streams import TAIL, stream
+from fiberwalk._core.statistics.base import Statistic
 from fiberwalk._core.tally.estimate import RESOLVED, from_sum
 from fiberwalk._engines.sampled.moves.items import sparse_layout
 from fiberwalk._engines.sampled.runs import Sampler
-from fiberwalk._engines.sampled.tail.curve import rough_curve
-from fiberwalk._engines.sampled.tail.piles import may_miss_piles
-from fiberwalk._engines.sampled.tail.population import Ground, walked_size
-from fiberwalk._engines.sampled.tail.repeats import FEWEST_TABLES, REPEATS, Repeats, Round
-from fiberwalk._engines.sampled.tail.route import Pilot, Route
+from fiberwalk._engines.sampled.tail.outliers import log_outlier_chance
+from fiberwalk._engines.sampled.tail.population import Problem, walked_size
+from fiberwalk._engines.sampled.tail.repeats import LEAST_EFFORT, Repeats
+from fiberwalk._engines.sampled.tail.schedules import PILOT_TABLES, Pilot
 from fiberwalk._limits import OutOfReachError
 from fiberwalk._model.lattice import NoBasisError
+from fiberwalk._native.core.scorers import Term
+from fiberwalk._types import Floats
 from fiberwalk.messages import Message, Setting
 
 # The relative errors that are aimed at: with default options, and when the method is named.
 _DEFAULT_AIM, _NAMED_AIM = 0.1, 0.05
-_PILOT_TABLES = 64
-_LEAST_EFFORT = REPEATS * FEWEST_TABLES
 # A round is at most this many times as large as all before it.
 _MOST_GROWTH = 8
+# Where the check is higher than the estimate by the first of these numbers of standard errors, the
+# gap counts towards the estimate's error. At the second, the check takes its place. They are the
+# conventional figures, and are not tuned.
+_DOUBTED, _REFUTED = 2, 3
+# What the check spends beside the estimate, while it is not higher. A round figure.
+_CHECK_SHARE = 0.3
+# Beyond this many degrees of freedom, an estimate is withheld if outliers could move it by more
+# than its error. Up to here, none of 25 tables with outliers had an estimate that was too low.
+_FEW_DOF = 100
 REPORT_BOUND = "Report the plain sample's result, which is shown instead."
 
 
@@ -42,30 +57,20 @@ def estimate_tail(
     """`plain` is the outcome of a plain sample by `sampler`. It gets the estimate as its p-value.
 
     The estimator spends about `budget` at most, unless it is closing in on a `relative_precision`.
-    Raises OutOfReachError, promptly, if its least run would cost more than both that and
-    `most_to_start`. The error's text is a clause that can follow "because".
+    Raises OutOfReachError if its least run would cost more than both that and `most_to_start`,
+    having spent a ninth of them at most. The error's text is a clause that can follow "because".
     """
-    items = sparse_layout(job.fiber)
-    most_cost = max(budget, most_to_start) / (_LEAST_EFFORT + _PILOT_TABLES)
-    if costs.SHORTEST_ROUTE * walked_size(job.fiber, items) * costs.step(0, False) > most_cost:
-        raise OutOfReachError("the table has too many cells")
-    observed, tolerance = job.reader.ties()
-    try:
-        ground, floor = Ground.of(job, sampler, items), float(observed[0] - tolerance[0])
-    except NoBasisError:
-        raise OutOfReachError("the model has too many subtables for so large a table") from None
     with job.control.progress.bar(None, "repeats"):
-        pilot = Pilot(ground, _PILOT_TABLES, stream(job.options.seeds, TAIL, 0, 0), job.control)
-        route = pilot.route(floor, most_cost)
-        repeats = _repeat(job, ground, route, budget / route.cost - _PILOT_TABLES)
-    sample = plain.estimate.values
-    if may_miss_piles(job.fiber, job.reader.term, sample, floor, repeats.log_chance):
-        return NoEstimate(_PILES)
-    error = repeats.relative_error
+        runs = _planned(job, sampler, max(budget, most_to_start))
+        error = _run_rounds(job, runs, budget)
     if error > RESOLVED:
         return NoEstimate(_disagreement(error))
-
-    tail = from_sum(repeats.tally(), sample)
+    best, sample = runs[0], plain.estimate.values
+    if job.fiber.dof > _FEW_DOF and plain.estimate.relative_error > RESOLVED:
+        log_chance = log_outlier_chance(job.fiber, job.reader.term, sample, best.problem.threshold)
+        if log_chance > best.log_chance + log(error):
+            return NoEstimate(_OUTLIERS)
+    tail = from_sum(best.tally(), sample)
     estimate = replace(
         plain.estimate,
         pvalue=tail.pvalue,
@@ -74,39 +79,85 @@ def estimate_tail(
         tally=tail.tally,
         stderr=error * tail.pvalue,
     )
-    curve = rough_curve(ground, estimate.values, stream(job.options.seeds, TAIL, 0, 1), job.control)
-    report = TailReport(repeats=repeats.worth, curve=curve)
+    assert isinstance(job.reader, Statistic)
+    curve = _beyond_sample(best.schedule.curve, sample)
+    curve[:, 0] += job.reader.offset
+    report = TailReport(repeats=best.worth, curve=curve)
     return replace(plain, method="tail", estimate=estimate, tail=report)
 
 
-def _repeat(job: Job, ground: Ground, route: Route, budget: float) -> Repeats:
-    """Runs rounds until the error is small enough, or their effort reaches the budget."""
+def _planned(job: Job, sampler: Sampler, budget: float) -> list[Repeats]:
+    """The schedule that is to give the estimate, and then any that checks it."""
+    # Under these statistics, flattening the law is the same as favouring high values.
+    kinds = [True] if job.reader.term in (Term.DEVIANCE, Term.SURPRISE) else [False, True]
+    items, most_cost = sparse_layout(job.fiber), budget / (LEAST_EFFORT + PILOT_TABLES)
+    least_steps = len(kinds) * costs.SHORTEST_SCHEDULE * walked_size(job.fiber, items)
+    if least_steps * costs.step(0, False) > most_cost:
+        raise OutOfReachError("the table has too many cells")
+    try:
+        problem = Problem.of(job, sampler, items)
+    except NoBasisError:
+        raise OutOfReachError("the model has too many subtables for so large a table") from None
+    runs = []
+    for key, hot in enumerate(kinds):
+        pilot = Pilot(problem, stream(job.options.seeds, TAIL, key), job.control, most_cost)
+        runs.append(Repeats(job, problem, pilot.schedule(hot), key))
+        most_cost -= runs[-1].schedule.cost
+    return runs
+
+
+def _run_rounds(job: Job, runs: list[Repeats], budget: float) -> float:
+    """Until the error is small enough, or the budget is spent. Puts the run that gives the estimate
+    first, and returns its relative error."""
     wanted = job.options.relative_precision
     aim = min(wanted or (_NAMED_AIM if job.by_name else _DEFAULT_AIM), RESOLVED)
-    # A repeat needs a table or two for each stage, or its estimate is too skewed to show its error.
-    effort = min(REPEATS * (FEWEST_TABLES + len(route.stages)), budget)
-    repeats, stretch = Repeats(job, ground, route), 1
+    for check in runs[1:]:
+        check.extend(check.least_cost)
+    runs[0].start(budget - sum(run.spent for run in runs))
     while True:
-        repeats.run(Round.of(effort, stretch, ground.width))
-        error, spent = repeats.relative_error, repeats.effort
+        if _excess(runs[-1], runs[0], _REFUTED, inf):
+            runs.reverse()
+        best, check = runs[0], runs[-1]
+        # A check with a larger error rests on a repeat or two, which may have found a lost part.
+        doubt = _excess(check, best, _DOUBTED, RESOLVED)
+        error, spent = hypot(best.relative_error, doubt), sum(run.spent for run in runs)
         if error < aim:
-            return repeats
-        effort = spent * min(1.25 * (error / aim) ** 2 - 1, _MOST_GROWTH)
+            return error
+        growth = 1 if doubt else min(1.25 * (error / aim) ** 2 - 1, _MOST_GROWTH)
         if wanted is None or error > RESOLVED:
-            effort = min(effort, budget - spent)
-            hopeless = error * np.sqrt(spent / budget) > 1.2 * RESOLVED and np.isfinite(error)
-            if hopeless or budget - spent < max(_LEAST_EFFORT, spent / 4):
-                return repeats
-        # Tables that forgot their past at every stage would do far better, so walk them further.
-        if error**2 * spent / stretch > 2 * len(route.stages):
-            stretch *= 3
-        stretch = max(min(stretch, int(effort / (2 * _LEAST_EFFORT))), 1)
+            growth = min(growth, budget / spent - 1)
+            at_best = best.relative_error * sqrt(spent / budget)
+            if 1.2 * RESOLVED < at_best < inf or budget < 1.25 * spent:
+                return error
+        if check is not best:
+            share = 1 if doubt else _CHECK_SHARE
+            check.extend(min(share * (1 + growth) * best.spent - check.spent, growth * spent / 2))
+        best.extend(max(growth * best.spent, best.least_cost))
 
 
-_PILES = Message(
+def _excess(one: Repeats, other: Repeats, errors: float, most_error: float) -> float:
+    """How far the log of one estimate is above the other's, less so many standard errors in
+    quadrature; or 0. An estimate's relative error counts as `most_error` at most."""
+    if not one.log_chance > other.log_chance:
+        return 0
+    if other.log_chance == -inf:
+        return inf
+    noise = hypot(min(one.relative_error, most_error), other.relative_error)
+    return sqrt(max((one.log_chance - other.log_chance) ** 2 - (errors * noise) ** 2, 0))
+
+
+def _beyond_sample(curve: Floats, sample: Floats) -> Floats:
+    """The points of a pilot's curve that the plain sample does not resolve, in rising order."""
+    start = np.quantile(sample, max(1 - 10 / len(sample), 0.5))
+    curve = curve[np.isfinite(curve[:, 1]) & (curve[:, 0] > start)]
+    curve = curve[np.unique(curve[:, 0], return_index=True)[1]]
+    return np.column_stack([curve[:, 0], np.minimum.accumulate(curve[:, 1])])
+
+
+_OUTLIERS = Message(
     "An estimate of so small a p-value could be far too low here. This statistic divides by the "
-    "fit, so its tail holds rare piles of counts in the cells of smallest fit, which the tail "
-    "estimator can miss.",
+    "fit, so its tail holds rare outlying counts in the cells of smallest fit, which the tail "
+    "estimator can miss on a table of this size.",
     remedy=[
         REPORT_BOUND,
         " A test with ",

@@ -66,7 +66,7 @@ class Packing:
     def width(self) -> int:
         return self.layout.listed + len(self.layout.level)
 
-    def surprise(self, packed: Ints) -> float:
+    def energy(self, packed: Ints) -> float:
         """The sum of log x!, less something that is the same for all tables."""
         listed = self.layout.listed
         cells, counts = np.unique(packed[:listed], return_counts=True)

@@ -1,7 +1,7 @@
-"""Independent repeats of a route, whose spread gives the error of their mean.
+"""Independent repeats of a schedule, whose spread gives the error of their mean.
 
-One repeat takes a group of tables along the route. The product of its mean weights is an unbiased
-estimate of the p-value however well the walks mix, since the route was fixed beforehand.
+One repeat takes a group of tables through the schedule. The product of its mean weights is an
+unbiased estimate of the p-value however well the walks mix, as the schedule was fixed beforehand.
 """
 
 from dataclasses import dataclass, replace
@@ -14,16 +14,17 @@ from fiberwalk._core.run.control import Control
 from fiberwalk._core.run.streams import TAIL, stream
 from fiberwalk._core.statistics.whole_tables import UserStatistic
 from fiberwalk._core.tally.tally import BELOW, Tally
-from fiberwalk._engines.sampled.tail.population import Ground, Population
-from fiberwalk._engines.sampled.tail.route import Route
+from fiberwalk._engines.sampled.tail.population import Population, Problem
+from fiberwalk._engines.sampled.tail.schedules import PILOT_TABLES, Schedule
 from fiberwalk._types import Floats, Words
 
 # The repeats of a round. With this many, the t law of their mean has a deviation of 1.03.
-REPEATS = 32
+_REPEATS = 32
 # The tables of a repeat: the fewest, and the most before further repeats are added instead.
-FEWEST_TABLES, _MOST_TABLES = 16, 2048
+_FEWEST_TABLES, _MOST_TABLES = 16, 2048
+LEAST_EFFORT = _REPEATS * _FEWEST_TABLES
 # A task has about this many tables, or one repeat, and if it can no more cells than this.
-_TASK_TABLES, _TASK_CELLS = 128, 1 << 22
+_TASK_TABLES, _TASK_CELLS = 256, 1 << 22
 # A user's function is called at every step, so its tasks have more.
 _FUNCTION_TASK_TABLES = 1024
 # The quartiles of the repeats may raise their error by at most this factor.
@@ -36,21 +37,20 @@ _QUARTILE_RANGE = 1.349
 class Round:
     repeats: int
     tables: int
-    # How many times longer the walks are than the route says.
+    # How many times longer the walks are than the schedule says.
     stretch: int = 1
 
     @property
     def effort(self) -> int:
-        """The cost, in units of the route's."""
+        """The cost, in units of the schedule's."""
         return self.repeats * self.tables * self.stretch
 
     @classmethod
     def of(cls, effort: float, stretch: int, cells: int) -> "Round":
         """A round of at most this effort, or else the least round."""
-        most = max(min(_MOST_TABLES, _TASK_CELLS // cells), FEWEST_TABLES)
-        tables = int(min(effort / REPEATS / stretch, most)) // FEWEST_TABLES * FEWEST_TABLES
-        tables = max(tables, FEWEST_TABLES)
-        return cls(max(int(effort / tables / stretch), REPEATS), tables, stretch)
+        most = max(min(_MOST_TABLES, _TASK_CELLS // cells), _FEWEST_TABLES)
+        tables = max(int(min(effort / _REPEATS / stretch, most)), _FEWEST_TABLES)
+        return cls(max(int(effort / tables / stretch), _REPEATS), tables, stretch)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,17 +63,18 @@ class _Ends:
 
 @dataclass(frozen=True, eq=False)
 class _Task:
-    ground: Ground
-    route: Route
+    problem: Problem
+    schedule: Schedule
     part: Round
     state: Words
     control: Control
 
     def __call__(self) -> _Ends:
         part = self.part
-        population = Population(self.ground, part.repeats, part.tables, self.state, self.control)
-        for stage in self.route.stages:
-            population.advance(stage.law, stage.target, stage.steps * part.stretch)
+        population = Population(self.problem, part.repeats, part.tables, self.state, self.control)
+        for stage in self.schedule.stages:
+            walk = replace(stage.walk, steps=stage.walk.steps * part.stretch)
+            population.advance(walk, stage.target)
         self.control.progress.count(part.repeats)
         return _Ends(population.log_mass, population.values())
 
@@ -81,31 +82,49 @@ class _Task:
 class Repeats:
     """All the repeats so far. Each counts as much as its cost, which was fixed before it ran."""
 
-    def __init__(self, job: Job, ground: Ground, route: Route) -> None:
-        self._job, self._ground, self._route = job, ground, route
+    def __init__(self, job: Job, problem: Problem, schedule: Schedule, key: int) -> None:
+        """`key` keeps their random streams apart from those of another schedule."""
+        self._job, self.problem, self.schedule, self._key = job, problem, schedule, key
         self._tally = Tally(*job.reader.ties())
         self._log_chances, self._efforts = np.empty(0), np.empty(0)
         # For each round, its effort times the relative error that its quartiles point to.
         self._quartile_errors: list[float] = []
+        self._stretch, self.least_cost = 1, LEAST_EFFORT * schedule.cost
+
+    def start(self, most_cost: float) -> None:
+        """A repeat of many stages needs more tables, or it is too skewed to show its error."""
+        effort = _REPEATS * (_FEWEST_TABLES + len(self.schedule.stages) / 2)
+        self.run(Round.of(min(effort, most_cost / self.schedule.cost), 1, self.problem.width))
+
+    def extend(self, cost: float) -> None:
+        """Runs a round of about this cost, unless that is less than the least."""
+        if cost < self.least_cost:
+            return
+        # Tables that forgot their past at every stage would do far better, so walk them further.
+        variance = self.relative_error**2 * self.effort / self._stretch if self.effort else 0
+        if variance > len(self.schedule.stages):
+            self._stretch *= 3
+        self._stretch = max(min(self._stretch, int(cost / self.least_cost / 2)), 1)
+        self.run(Round.of(cost / self.schedule.cost, self._stretch, self.problem.width))
 
     def run(self, plan: Round) -> None:
         job, pool = self._job, self._job.options.pool
         most = _FUNCTION_TASK_TABLES if isinstance(job.reader, UserStatistic) else _TASK_TABLES
-        each = max(min(most, _TASK_CELLS // self._ground.width) // plan.tables, 1)
+        each = max(min(most, _TASK_CELLS // self.problem.width) // plan.tables, 1)
         sizes = [min(each, plan.repeats - start) for start in range(0, plan.repeats, each)]
         tasks = [
             _Task(
-                self._ground,
-                self._route,
+                self.problem,
+                self.schedule,
                 Round(size, plan.tables, plan.stretch),
-                stream(job.options.seeds, TAIL, 1 + len(self._quartile_errors), index),
+                stream(job.options.seeds, TAIL, self._key, 1 + len(self._quartile_errors), index),
                 job.control,
             )
             for index, size in enumerate(sizes)
         ]
         if not job.reader.thread_safe and pool.workers is None:
             pool = replace(pool, workers=1)
-        found = pool.run(tasks, plan.effort * self._route.cost, job.control, sizes)
+        found = pool.run(tasks, plan.effort * self.schedule.cost, job.control, sizes)
         for ends in found:
             log_weights = np.repeat(ends.log_chances + np.log(plan.stretch), plan.tables)
             self._tally.add(ends.values[:, None], log_weights)
@@ -117,6 +136,10 @@ class Repeats:
     @property
     def effort(self) -> float:
         return float(self._efforts.sum())
+
+    @property
+    def spent(self) -> float:
+        return (self.effort + PILOT_TABLES) * self.schedule.cost
 
     @property
     def worth(self) -> float:
