@@ -28,7 +28,10 @@ class Labelled:
 
 
 def is_frame(value: Any) -> bool:
-    """Whether this is a pandas DataFrame."""
+    return is_pandas_frame(value) or is_polars_frame(value)
+
+
+def is_pandas_frame(value: Any) -> bool:
     return hasattr(value, "to_numpy") and hasattr(value, "index") and hasattr(value, "columns")
 
 
@@ -45,7 +48,7 @@ def unpack(argument: str, value: Any, holds: str = "counts") -> Labelled | None:
 
     `holds` is "counts", "marks" or "levels", and tells a polars frame's labels from its values.
     """
-    if is_frame(value):
+    if is_pandas_frame(value):
         check_cells(argument, len(value.index), len(value.columns))
         return _with_shared_numbering(value.to_numpy(), side(value.index), side(value.columns))
     if is_polars_frame(value):

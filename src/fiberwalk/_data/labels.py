@@ -51,7 +51,7 @@ class Axes(NamedTuple):
 
     def labels(self, axis: int) -> Labels | None:
         """The labels to show to the user."""
-        side = self.side(axis)
+        side = self.cols if axis else self.rows
         return side if isinstance(side, tuple) else None
 
 

@@ -13,14 +13,17 @@ from fiberwalk._data.labels import ABSENT, LINES, Axes, Side, as_label, position
 from fiberwalk._data.notices import announce
 from fiberwalk._data.table import (
     Table,
+    _LabelledCounts,
     as_table,
+    assembled,
     is_labelled,
     is_one_table,
+    listed_notices,
     matrix_axes,
     zero_mask,
 )
 from fiberwalk._data.wording import named, quoted
-from fiberwalk._limits import check_cells
+from fiberwalk._limits import MAX_TOTAL, check_cells
 from fiberwalk._types import Ints, Labels, Mask
 from fiberwalk.messages import Message, Option
 
@@ -28,7 +31,7 @@ TABLES = Option("tables")
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class Strata:
+class Strata(_LabelledCounts):
     """Independent tables with the same rows and columns, such as one for each centre of a trial.
 
     A model is laid on each, with sums of its own. `conditional_test` adds up their statistics, and
@@ -87,84 +90,13 @@ class Strata:
         structural_zeros: Any = None,
         notices: Iterable[str] = (),
     ) -> None:
-        self._read(tables)
+        strata = tables if isinstance(tables, Strata) else _read(tables)
         if row_labels is not None or col_labels is not None:
-            own = Labelled(None, self._axes.rows, self._axes.cols)
-            self.__dict__["_axes"] = matrix_axes(own, self.shape, row_labels, col_labels)
-        notices = Table([[0]], notices=notices).notices if notices != () else ()
-        self.__dict__.update(vars(with_zeros(self, structural_zeros)))
-        self.__dict__["notices"] = tuple(dict.fromkeys((*notices, *self.notices)))
-
-    def _read(self, tables: Any) -> None:
-        if isinstance(tables, Strata):
-            self.__dict__.update(vars(tables))
-            return
-        if isinstance(tables, str) or is_one_table(tables) or not is_iterable(tables):
-            raise TypeError(
-                Message(
-                    TABLES,
-                    " must be a list or a mapping of tables, one for each stratum, and not "
-                    f"a {type(tables).__name__}.",
-                )
-            )
-        names: Labels | None = None
-        if isinstance(tables, Mapping):
-            names, tables = tuple(as_label("tables", key) for key in tables), tables.values()
-        elif is_data_array(tables):
-            names = coordinate(tables, tables.dims[0])
-        items = tables if isinstance(tables, np.ndarray) else list(tables)
-        if not len(items):
-            raise ValueError(Message(TABLES, " is empty.", remedy="Give at least one stratum."))
-        counts = _plain_stack(items)
-        if counts is None:
-            checked = [_stratum(item, names[k] if names else k + 1) for k, item in enumerate(items)]
-            self._align(checked, items, names)
-        else:
-            self._set(counts, names, Axes((counts.shape[1], counts.shape[2])), None, ())
-        announce(self.notices)
-
-    def _align(self, tables: list[Table | None], items: Any, names: Labels | None) -> None:
-        present = {k: table for k, table in enumerate(tables) if table is not None}
-        if not present:
-            raise ValueError(Message(TABLES, " has no stratum with rows and columns."))
-        called = {k: names[k] if names else k + 1 for k in present}
-        rows, cols = (_Lines(present, items, called, axis) for axis in (0, 1))
-        check_cells("tables", len(tables), rows.size, cols.size)
-        counts = np.zeros((len(tables), rows.size, cols.size), dtype=np.int64)
-        zeros = np.zeros(counts.shape, dtype=bool)
-        notices = [*rows.notices, *cols.notices]
-        for k, table in present.items():
-            cells = np.ix_(rows.places[k], cols.places[k])
-            counts[k][cells] = table.counts
-            if table.structural_zeros is not None:
-                zeros[k][cells] = table.structural_zeros
-        axes = Axes((rows.size, cols.size), rows.side, cols.side)
-        self._set(counts, names, axes, zeros if zeros.any() else None, tuple(notices))
-
-    def _set(
-        self, counts: Ints, names: Any, axes: Axes, zeros: Mask | None, notices: tuple[str, ...]
-    ) -> "Strata":
-        check_total("tables", counts)
-        for array in counts, zeros:
-            if array is not None:
-                array.flags.writeable = False
-        self.__dict__.update(
-            counts=counts, names=names, structural_zeros=zeros, notices=notices, _axes=axes
-        )
-        return self
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        """Of each table."""
-        return self._axes.shape
-
-    @property
-    def row_labels(self) -> Labels | None:
-        return self._axes.labels(0)
-
-    @property
-    def col_labels(self) -> Labels | None:
-        return self._axes.labels(1)
+            own = Labelled(None, strata._axes.rows, strata._axes.cols)
+            axes = matrix_axes(own, strata.shape, row_labels, col_labels)
+            strata = _of(strata.counts, strata.names, axes, strata.structural_zeros, strata.notices)
+        notices = tuple(dict.fromkeys((*listed_notices(notices), *strata.notices)))
+        self.__dict__.update(vars(with_zeros(strata, structural_zeros)), notices=notices)
 
     def __len__(self) -> int:
         return len(self.counts)
@@ -173,9 +105,6 @@ class Strata:
         for k, counts in enumerate(self.counts):
             zeros = None if self.structural_zeros is None else self.structural_zeros[k]
             yield Table(counts, self.row_labels, self.col_labels, structural_zeros=zeros)
-
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
-        return np.array(self.counts, dtype) if copy else np.asarray(self.counts, dtype)
 
     def __repr__(self) -> str:
         rows, cols = self.shape
@@ -193,26 +122,65 @@ def with_zeros(strata: Strata, structural_zeros: Any) -> Strata:
         _stratum(table, strata.names[k] if strata.names else k + 1, zeros)
     own = strata.structural_zeros
     zeros = np.broadcast_to(zeros, strata.counts.shape) | (False if own is None else own)
-    parts = strata.counts, strata.names, strata._axes, zeros, strata.notices
-    return object.__new__(Strata)._set(*parts)
+    return _of(strata.counts, strata.names, strata._axes, zeros, strata.notices)
 
 
-def with_strata_notices(strata: Strata, notices: Iterable[Any], quiet: bool = False) -> Strata:
-    """With those of the notices that it lacks, which are issued as warnings unless `quiet`."""
-    new = [notice for notice in dict.fromkeys(notices) if notice not in strata.notices]
-    if not new:
-        return strata
-    if not quiet:
-        announce(new)
-    parts = strata.counts, strata.names, strata._axes, strata.structural_zeros
-    return object.__new__(Strata)._set(*parts, (*strata.notices, *new))
+def _of(
+    counts: Ints, names: Labels | None, axes: Axes, zeros: Mask | None, notices: tuple[str, ...]
+) -> Strata:
+    check_total("tables", counts)
+    strata = assembled(Strata, counts, axes, zeros, notices)
+    strata.__dict__["names"] = names
+    return strata
+
+
+def _read(tables: Any) -> Strata:
+    if isinstance(tables, str) or is_one_table(tables) or not is_iterable(tables):
+        raise TypeError(
+            Message(
+                TABLES,
+                " must be a list or a mapping of tables, one for each stratum, and not "
+                f"a {type(tables).__name__}.",
+            )
+        )
+    names: Labels | None = None
+    if isinstance(tables, Mapping):
+        names, tables = tuple(as_label("tables", key) for key in tables), tables.values()
+    elif is_data_array(tables):
+        names = coordinate(tables, tables.dims[0])
+    items = tables if isinstance(tables, np.ndarray) else list(tables)
+    if not len(items):
+        raise ValueError(Message(TABLES, " is empty.", remedy="Give at least one stratum."))
+    counts = _plain_stack(items)
+    if counts is not None:
+        return _of(counts, names, Axes((counts.shape[1], counts.shape[2])), None, ())
+    strata = _aligned(items, names)
+    announce(strata.notices)
+    return strata
+
+
+def _aligned(items: Any, names: Labels | None) -> Strata:
+    called = names or tuple(range(1, len(items) + 1))
+    tables = map(_stratum, items, called)
+    present = {k: table for k, table in enumerate(tables) if table is not None}
+    if not present:
+        raise ValueError(Message(TABLES, " has no stratum with rows and columns."))
+    rows, cols = (_Lines(present, items, called, axis) for axis in (0, 1))
+    check_cells("tables", len(items), rows.size, cols.size)
+    counts = np.zeros((len(items), rows.size, cols.size), dtype=np.int64)
+    zeros = np.zeros(counts.shape, dtype=bool)
+    for k, table in present.items():
+        cells = np.ix_(rows.places[k], cols.places[k])
+        counts[k][cells] = table.counts
+        if table.structural_zeros is not None:
+            zeros[k][cells] = table.structural_zeros
+    axes = Axes((rows.size, cols.size), rows.side, cols.side)
+    return _of(counts, names, axes, zeros if zeros.any() else None, (*rows.notices, *cols.notices))
 
 
 def _plain_stack(items: Any) -> Ints | None:
     """A short way for unlabelled tables of one shape. None leaves any doubt to the long way."""
     if not isinstance(items, np.ndarray):
-        if not all(type(item) in (list, tuple, np.ndarray) for item in items):
-            return None
         if any(plain_counts(item) is None for item in items if type(item) is not np.ndarray):
             return None
         if len({np.shape(item) for item in items}) > 1:
@@ -222,7 +190,7 @@ def _plain_stack(items: Any) -> Ints | None:
     if type(items) is not np.ndarray or items.ndim != 3 or items.dtype.kind not in "iuf":
         return None
     check_cells("tables", *items.shape)
-    if not items.size or not ((items >= 0) & (items <= 10**11)).all() or (items % 1).any():
+    if not items.size or not ((items >= 0) & (items <= MAX_TOTAL)).all() or (items % 1).any():
         return None
     return np.array(items, dtype=np.int64, order="C")
 
@@ -256,9 +224,7 @@ def _labels_to_go_by(sides: dict[int, Side]) -> dict[int, Labels]:
 class _Lines:
     """The rows, or the columns, of all the strata, and where each stratum's own are among them."""
 
-    def __init__(
-        self, tables: dict[int, Table], items: Any, names: dict[int, Hashable], axis: int
-    ) -> None:
+    def __init__(self, tables: dict[int, Table], items: Any, names: Labels, axis: int) -> None:
         sides = {k: table._axes.side(axis) for k, table in tables.items()}
         if axis:
             sides = {k: side or column_numbers(items[k]) for k, side in sides.items()}

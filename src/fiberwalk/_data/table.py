@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,7 +27,7 @@ from fiberwalk._data.frames import (
     Labelled,
     is_data_array,
     is_frame,
-    is_polars_frame,
+    is_pandas_frame,
     plain_labels,
     unpack,
 )
@@ -37,22 +37,31 @@ from fiberwalk._data.wording import TABLE, ZEROS
 from fiberwalk._types import Ints, Labels, Mask
 from fiberwalk.messages import Message, Option, Phrase
 
-__all__ = [
-    "Table",
-    "as_table",
-    "is_frame",
-    "is_labelled",
-    "is_one_table",
-    "labelled",
-    "labelled_mask",
-    "matrix_axes",
-    "with_notices",
-    "zero_mask",
-]
+
+class _LabelledCounts:
+    """What a `Table` and `Strata` share. Both are read-only."""
+
+    counts: Ints
+    row_labels: Labels | None
+    col_labels: Labels | None
+    structural_zeros: Mask | None
+    notices: tuple[str, ...]
+    _axes: Axes
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of rows and columns. Of strata, those of each table."""
+        return self._axes.shape
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.array(self.counts, dtype) if copy else np.asarray(self.counts, dtype)
+
+
+_Kind = TypeVar("_Kind", bound=_LabelledCounts)
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class Table:
+class Table(_LabelledCounts):
     """A two-way table of counts, checked and read-only. `numpy.asarray` gives its counts.
 
     Parameters
@@ -101,20 +110,10 @@ class Table:
         structural_zeros: Any = None,
         notices: Iterable[str] = (),
     ) -> None:
-        if isinstance(notices, str) or not is_iterable(notices):
-            raise TypeError(
-                Message(Option("notices"), f" must be a list of texts, not {notices!r}.")
-            )
+        notices = listed_notices(notices)
         checked = _checked(counts, structural_zeros, row_labels, col_labels)
         announce(checked.notices)
         self.__dict__.update(vars(checked), notices=(*notices, *checked.notices))
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.counts.shape[0], self.counts.shape[1]
-
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
-        return np.array(self.counts, dtype) if copy else np.asarray(self.counts, dtype)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Table):
@@ -177,26 +176,35 @@ def as_table(table: Any, structural_zeros: Any = None, *, quiet: bool = False) -
         return with_notices(_checked(table, zeros), table.notices, quiet=True)
     counts = plain_counts(table) if structural_zeros is None else None
     if counts is not None:
-        result = _assembled(counts, Axes((len(counts), counts.shape[1])), None)
+        result = assembled(Table, counts, Axes(counts.shape))
         return with_notices(result, totals_notices(counts), quiet) if counts.size > 4 else result
     result = _checked(table, structural_zeros)
     if not is_labelled(table):
         return with_notices(result, totals_notices(result.counts), quiet)
-    if is_frame(table):
+    if is_pandas_frame(table):
         refuse_margins(result.counts, result.row_labels, result.col_labels)
     if not quiet:
         announce(result.notices)
     return result
 
 
-def with_notices(table: Table, notices: Sequence[str], quiet: bool = False) -> Table:
-    """The table with those notices that it lacks, which are issued as warnings unless `quiet`."""
+def listed_notices(notices: Any) -> tuple[str, ...]:
+    """The `notices` argument of a constructor."""
+    if isinstance(notices, str) or not is_iterable(notices):
+        raise TypeError(Message(Option("notices"), f" must be a list of texts, not {notices!r}."))
+    return tuple(notices)
+
+
+def with_notices(table: _Kind, notices: Sequence[str], quiet: bool = False) -> _Kind:
+    """With those notices that it lacks, which are issued as warnings unless `quiet`."""
     if not notices:
         return table
     new = [notice for notice in dict.fromkeys(notices) if notice not in table.notices]
     if not quiet:
         announce(new)
-    return _assembled(table.counts, table._axes, table.structural_zeros, (*table.notices, *new))
+    result = object.__new__(type(table))
+    vars(result).update(vars(table), notices=(*table.notices, *new))
+    return result
 
 
 def is_one_table(value: Any) -> bool:
@@ -243,40 +251,28 @@ def is_labelled(value: Any) -> bool:
     """Whether this is a matrix of a type that can carry labels."""
     if is_data_array(value):
         return bool(value.ndim == 2)
-    return isinstance(value, Table) or is_frame(value) or is_polars_frame(value)
+    return isinstance(value, Table) or is_frame(value)
 
 
 def _checked(given: Any, structural_zeros: Any, rows: Any = None, cols: Any = None) -> Table:
     """A table whose notices are all new, and not yet issued."""
     frame = labelled("table", given)
-    is_variables = is_frame(given) or is_polars_frame(given)
-    if is_variables:
+    if is_frame(given):
         refuse_text_columns(frame)
     array = as_array("table", frame.values)
     if array.ndim != 2 or array.size == 0:
         error = TypeError if array.ndim == 0 else ValueError
         found = f"a {type(given).__name__}" if array.ndim == 0 else f"of shape {array.shape}"
-        if array.ndim == 3:
-            raise ValueError(
-                Message(
-                    TABLE,
-                    f" must have rows and columns of counts, but it is {found}.",
-                    remedy=Phrase(
-                        "Pass one table. `conditional_test`, `effect_test` and `trend_test` also "
-                        "take several, as `Strata(tables)`.",
-                        shell="Pass one table.",
-                        r="Pass one table.",
-                    ),
-                )
-            )
         load = Phrase(", or load a file with `read_table`", shell="", r="")
-        raise error(
-            Message(
-                TABLE,
-                f" must have rows and columns of counts, but it is {found}.",
-                remedy=["Cross-tabulate two variables first", load, "."],
-            )
+        one_table = Phrase(
+            "Pass one table. `conditional_test`, `effect_test` and `trend_test` also take several, "
+            "as `Strata(tables)`.",
+            shell="Pass one table.",
+            r="Pass one table.",
         )
+        remedy = one_table if array.ndim == 3 else ("Cross-tabulate two variables first", load, ".")
+        problem = f" must have rows and columns of counts, but it is {found}."
+        raise error(Message(TABLE, problem, remedy=remedy))
     axes = matrix_axes(frame, array.shape, rows, cols)
     zeros = zero_mask(structural_zeros, axes)
     if isinstance(given, Table) and given.structural_zeros is not None:
@@ -297,19 +293,23 @@ def _checked(given: Any, structural_zeros: Any, rows: Any = None, cols: Any = No
                 remedy="Unmark the cell, or set its count to 0.",
             )
         )
-    doubted = rows is None and cols is None and (is_variables or is_data_array(given))
-    notices = frame_notices(counts, axes, frame, is_variables) if doubted else []
-    return _assembled(counts, axes, zeros, tuple(notices))
+    doubted = rows is None and cols is None and (is_frame(given) or is_data_array(given))
+    notices = frame_notices(counts, axes, frame, is_frame(given)) if doubted else []
+    return assembled(Table, counts, axes, zeros, tuple(notices))
 
 
-def _assembled(
-    counts: Ints, axes: Axes, zeros: Mask | None, notices: tuple[str, ...] = ()
-) -> Table:
-    """A table of parts that have been checked."""
+def assembled(
+    kind: type[_Kind],
+    counts: Ints,
+    axes: Axes,
+    zeros: Mask | None = None,
+    notices: tuple[str, ...] = (),
+) -> _Kind:
+    """A `Table` or `Strata` of parts that have been checked."""
     counts.setflags(write=False)
     if zeros is not None:
         zeros.setflags(write=False)
-    table = object.__new__(Table)
+    table = object.__new__(kind)
     table.__dict__.update(
         counts=counts,
         row_labels=axes.labels(0),

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from fiberwalk._data.frames import is_pandas_frame
 from fiberwalk._data.labels import LINES
 from fiberwalk._data.strata import Strata
-from fiberwalk._data.table import Table, is_frame
+from fiberwalk._data.table import Table
 from fiberwalk._data.wording import quoted
 from fiberwalk._limits import SMALLEST_PVALUE
 from fiberwalk._types import Floats
@@ -16,7 +17,7 @@ from fiberwalk._types import Floats
 
 def like_input(values: Floats, given: Any) -> Any:
     """A DataFrame with the input's labels if the input was one, and otherwise the array."""
-    if not is_frame(given):
+    if not is_pandas_frame(given):
         return values
     import pandas as pd
 
@@ -25,7 +26,7 @@ def like_input(values: Floats, given: Any) -> Any:
 
 def plain(value: Any) -> Any:
     """JSON has no NaN or infinity, so those become None. Unknown objects become their text."""
-    if isinstance(value, np.ndarray | np.generic) or is_frame(value):
+    if isinstance(value, np.ndarray | np.generic) or is_pandas_frame(value):
         array = np.asarray(value)
         if array.dtype.kind == "f" and np.isfinite(array).all():
             return array.tolist()

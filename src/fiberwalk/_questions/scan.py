@@ -8,8 +8,9 @@ import numpy as np
 from fiberwalk._arguments import one_of
 from fiberwalk._core.run.control import Control
 from fiberwalk._core.statistics.scan import Scan, best_corner, split_surface
+from fiberwalk._data.frames import is_pandas_frame
 from fiberwalk._data.order import order_notices
-from fiberwalk._data.table import as_table, is_frame, with_notices
+from fiberwalk._data.table import as_table, with_notices
 from fiberwalk._questions.conditional.result import MixingWarning, ScanResult
 from fiberwalk._questions.conditional.test import Test
 from fiberwalk._questions.options import INDEPENDENCE, TAIL_BY_DEFAULT, checked_options, laid_on
@@ -110,7 +111,7 @@ def scan_change_point(
         model=INDEPENDENCE,
         against=None,
         corner=best_corner(surface),
-        surface=like_input(surface, table.iloc[:-1, :-1]) if is_frame(table) else surface,
+        surface=like_input(surface, table.iloc[:-1, :-1]) if is_pandas_frame(table) else surface,
     )
     with_trivial_notice(result, quiet=False)
     for message in result.warnings:

@@ -1,12 +1,12 @@
 """What the functions that take strata share."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from fiberwalk._data.frames import series_index
 from fiberwalk._data.labels import positions
 from fiberwalk._data.order import order_notices
-from fiberwalk._data.strata import Strata, with_strata_notices, with_zeros
+from fiberwalk._data.strata import Strata, with_zeros
 from fiberwalk._data.table import Table, as_table, with_notices
 from fiberwalk._model.base import Model, design_of
 from fiberwalk._model.design import Design
@@ -30,16 +30,9 @@ def checked_tables(
     axes = table._axes
     design, notices = design_of(model, axes), model._notices(axes)
     if other is None:
-        return noticed(table, notices, quiet), design, None
+        return with_notices(table, notices, quiet), design, None
     second = design_of(other, axes, other_name)
-    return noticed(table, notices + other._notices(axes), quiet), design, second
-
-
-def noticed(table: Table | Strata, notices: Sequence[str], quiet: bool = False) -> Table | Strata:
-    """With those notices that it lacks, which are issued as warnings unless `quiet`."""
-    if isinstance(table, Strata):
-        return with_strata_notices(table, notices, quiet)
-    return with_notices(table, notices, quiet)
+    return with_notices(table, notices + other._notices(axes), quiet), design, second
 
 
 def with_order_notices(table: Table | Strata, row_scores: Any, col_scores: Any) -> Table | Strata:
@@ -49,7 +42,7 @@ def with_order_notices(table: Table | Strata, row_scores: Any, col_scores: Any) 
         labels = tuple(given) if isinstance(given, Mapping) else series_index(given)
         if positions(name, table._axes.side(axis), labels) is None:
             notices += order_notices(table._axes, axis, name)
-    return noticed(table, notices)
+    return with_notices(table, notices)
 
 
 def stack_of(table: Table | Strata) -> Ints:

@@ -3,10 +3,10 @@
 import numpy as np
 
 from fiberwalk._data.strata import Strata
-from fiberwalk._data.table import Table
+from fiberwalk._data.table import Table, with_notices
 from fiberwalk._model.models import QuasiSymmetry
 from fiberwalk._questions.conditional.result import Result
-from fiberwalk._questions.tables import noticed, stack_of
+from fiberwalk._questions.tables import stack_of
 from fiberwalk._types import Ints, Mask
 from fiberwalk.messages import Message, Option, Phrase
 
@@ -24,7 +24,7 @@ def with_trivial_notice(result: Result, quiet: bool) -> Result:
         return result
     notice = _notice(result)
     # In place, since a copy would read every field that has been left for later.
-    vars(result).update(table=noticed(result.table, [notice], quiet), _notice=notice)
+    vars(result).update(table=with_notices(result.table, [notice], quiet), _notice=notice)
     return result
 
 

@@ -15,10 +15,6 @@ from fiberwalk._data.files.options import Options
 _SAMPLE = 100
 
 
-def is_frame(source: Any) -> bool:
-    return any(hasattr(type(source), name) for name in ("iterrows", "get_columns"))
-
-
 def by_name(frame: Any, choice: Any) -> Any:
     """A column whose name is not text, such as 0, is chosen by its name and not by position."""
     if isinstance(choice, list):

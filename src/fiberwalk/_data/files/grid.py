@@ -150,7 +150,7 @@ class Grid:
 
     def joined(self, columns: list[int]) -> "Grid":
         """With the labels of several columns joined in the first of them."""
-        if len(columns) == 1:
+        if len(columns) < 2:
             return self
         distinct, picks = np.unique(self.codes[:, columns], axis=0, return_inverse=True)
         texts = [JOINT.join(self.texts(parts)) if parts.any() else "" for parts in distinct]

@@ -1,7 +1,6 @@
 """The public readers."""
 
 import os
-import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -13,7 +12,7 @@ from fiberwalk._arguments import whole_number
 from fiberwalk._data.files.blocks import Cells, blocks_of, cells_of
 from fiberwalk._data.files.decoding import decode, read_bytes
 from fiberwalk._data.files.delimited import PREVIEW, DelimitedText
-from fiberwalk._data.files.frames import by_name, frame_grid, is_frame
+from fiberwalk._data.files.frames import by_name, frame_grid
 from fiberwalk._data.files.grid import Grid
 from fiberwalk._data.files.labels import align_short_header, join_header
 from fiberwalk._data.files.layout import check_lengths, find_records
@@ -26,7 +25,8 @@ from fiberwalk._data.files.size import check_wide_text
 from fiberwalk._data.files.strata import read_strata
 from fiberwalk._data.files.wide import read_wide
 from fiberwalk._data.files.workbook import check_calculated, is_workbook, workbook_grid
-from fiberwalk._data.notices import TableNotice
+from fiberwalk._data.frames import is_frame
+from fiberwalk._data.notices import announce
 from fiberwalk._data.strata import Strata
 from fiberwalk._data.table import Table
 from fiberwalk.messages import Message, Option
@@ -138,7 +138,7 @@ def read_table(
         if getattr(options, name) != getattr(Options, name) and (name, header) != ("header", True):
             raise ValueError(Message(Option(name), " is for files.", remedy="Leave it out."))
     table = _frame_table(frame_grid(path, options), replace(options, header=True))
-    _warn(table.notices, stacklevel=3)
+    announce(table.notices)
     return table
 
 
@@ -317,13 +317,8 @@ def _read(
         result = interpret(read_bytes(name), options, notices)
     except TableFileError as error:
         raise TableFileError(Message(one_line(name), ": ", Message.of(error))) from error.__cause__
-    _warn(notices, stacklevel=4)
+    announce(notices)
     return result
-
-
-def _warn(notices: Sequence[str], stacklevel: int) -> None:
-    for notice in notices:
-        warnings.warn(notice, TableNotice, stacklevel=stacklevel)
 
 
 def _grid_of(data: bytes, options: Options, notices: list[str], preview: bool = False) -> Grid:

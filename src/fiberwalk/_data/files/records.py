@@ -36,15 +36,27 @@ def check_categories(records: Records) -> None:
         check_shape(sizes[0], sizes[1], " Check that neither column is an identifier.")
 
 
-def read_records(records: Records, options: Options, notices: list[str]) -> Table:
+def labelled_lines(
+    records: Records, options: Options, notices: list[str]
+) -> tuple[Grid, Grid | None]:
+    """The lines to count, and the cell of any grand total that follows them.
+
+    A label of several columns is joined in the first. A stratum's name is one more label, which may
+    be missing or spelt in two ways. The counts of strata are left to be checked one by one.
+    """
     check_categories(records)
-    records, grand_total = take_grand_total(records, options)
-    long, columns = records.count is not None, records.rows + records.cols
-    counted = [] if records.count is None else [records.count]
-    check_calculated(records.lines.columns(columns + counted))
-    lines = merge_lookalikes(with_labels(records, options, notices), columns, notices)
-    lines = lines.joined(records.rows).joined(records.cols)
-    sides = records.rows[0], records.cols[0]
+    strata = list(records.strata)
+    whole, grand_total = _take_grand_total(replace(records, rows=records.rows + strata), options)
+    labels = whole.rows + whole.cols
+    counted = [] if records.count is None or strata else [records.count]
+    check_calculated(whole.lines.columns(labels + counted))
+    lines = _merge_lookalikes(_with_labels(whole, options, notices), labels, notices)
+    return lines.joined(records.rows).joined(records.cols).joined(strata), grand_total
+
+
+def read_records(records: Records, options: Options, notices: list[str]) -> Table:
+    lines, grand_total = labelled_lines(records, options, notices)
+    long, sides = records.count is not None, (records.rows[0], records.cols[0])
     row_codes, col_codes = lines.codes[:, sides].T
     row_order, col_order = line_orders(lines, sides, long)
     labels = [[lines.words[code] for code in order] for order in (row_order, col_order)]
@@ -88,7 +100,7 @@ def _times(lines: Grid) -> Ints:
     return np.array([lines.repeats.get(number, 1) for number in lines.line_numbers.tolist()])
 
 
-def take_grand_total(records: Records, options: Options) -> tuple[Records, Grid | None]:
+def _take_grand_total(records: Records, options: Options) -> tuple[Records, Grid | None]:
     """Takes off a last line such as "Total,,120"."""
     lines = records.lines
     *others, label = sorted(lines.text(-1, j) for j in records.rows + records.cols)
@@ -115,7 +127,7 @@ def check_grand_total(cell: Grid, total: int, options: Options, notices: list[st
     notices.append(f"Dropped the grand total on {cell.place(0)}, which adds up.")
 
 
-def with_labels(records: Records, options: Options, notices: list[str]) -> Grid:
+def _with_labels(records: Records, options: Options, notices: list[str]) -> Grid:
     """The lines to count, once those with a missing label are settled."""
     lines, columns = records.lines, records.rows + records.cols
     outline = lines.filled_from_above(columns)
@@ -147,7 +159,7 @@ def with_labels(records: Records, options: Options, notices: list[str]) -> Grid:
     return lines
 
 
-def merge_lookalikes(lines: Grid, columns: list[int], notices: list[str]) -> Grid:
+def _merge_lookalikes(lines: Grid, columns: list[int], notices: list[str]) -> Grid:
     """Gives labels that nobody could tell apart on a screen their first spelling."""
     first: dict[str, int] = {}
     recode = np.arange(len(lines.words), dtype=np.int32)

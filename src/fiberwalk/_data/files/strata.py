@@ -10,18 +10,14 @@ from fiberwalk._data.files.layout import Records
 from fiberwalk._data.files.messages import advised, plural, quote, refusal
 from fiberwalk._data.files.options import Options
 from fiberwalk._data.files.records import (
-    check_categories,
     check_grand_total,
+    labelled_lines,
     line_orders,
-    merge_lookalikes,
     notice_labels,
     read_records,
-    take_grand_total,
-    with_labels,
 )
 from fiberwalk._data.files.size import check_shape
 from fiberwalk._data.files.totals import is_total_label
-from fiberwalk._data.files.workbook import check_calculated
 from fiberwalk._data.strata import Strata
 from fiberwalk._data.table import Table
 
@@ -30,16 +26,9 @@ _MOST_NOTICES = 5
 
 
 def read_strata(records: Records, options: Options, notices: list[str]) -> Strata:
-    check_categories(records)
-    strata = list(records.strata)
-    # A stratum's name is one more label, which may be missing or spelt in two ways.
-    whole, grand_total = take_grand_total(replace(records, rows=records.rows + strata), options)
-    labels = whole.rows + whole.cols
-    check_calculated(whole.lines.columns(labels))
-    lines = merge_lookalikes(with_labels(whole, options, notices), labels, notices)
-    lines = lines.joined(records.rows).joined(records.cols).joined(strata)
+    lines, grand_total = labelled_lines(records, options, notices)
     sides = records.rows[0], records.cols[0]
-    codes = lines.codes[:, strata[0]]
+    codes = lines.codes[:, records.strata[0]]
     orders = line_orders(lines, sides, records.count is not None, codes)
     words = [[lines.words[code] for code in order] for order in orders]
     rows, cols = (list(labels) for labels in map(lines.labels, sides, words))
@@ -69,7 +58,7 @@ def read_strata(records: Records, options: Options, notices: list[str]) -> Strat
     if grand_total is not None:
         total = sum(int(tables[k].counts.sum()) for k in kept)
         check_grand_total(grand_total, total, options, notices)
-    keys = lines.labels(strata[0], names)
+    keys = lines.labels(records.strata[0], names)
     return Strata({keys[k]: tables[k] for k in kept}, notices=notices)
 
 

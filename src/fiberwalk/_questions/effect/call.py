@@ -24,7 +24,7 @@ from fiberwalk._core.run.control import Control
 from fiberwalk._core.run.options import Options
 from fiberwalk._core.statistics.cell_sums import CellStatistic
 from fiberwalk._data.strata import Strata
-from fiberwalk._data.table import Table
+from fiberwalk._data.table import Table, with_notices
 from fiberwalk._engines.planner import law_of_sum, tail_chance
 from fiberwalk._limits import LOG_SMALLEST_PVALUE, SMALLEST_PVALUE
 from fiberwalk._model.base import Model
@@ -36,7 +36,6 @@ from fiberwalk._questions.report import like_input
 from fiberwalk._questions.tables import (
     checked_tables,
     designs_of,
-    noticed,
     stack_of,
     with_order_notices,
 )
@@ -264,7 +263,7 @@ def _run(
     if isnan(found.tilts.estimate) and not found.n_samples:
         problem = single_line(table) or "Every table with the same sums has the same statistic"
         notice = Message(f"{problem}. The effect has no estimate, and p = 1 is no evidence.")
-        table = noticed(table, [notice])
+        table = with_notices(table, [notice])
     unit = sums[0].units.size if sums else 1.0
     result = EffectResult(
         **_figures(found, unit),
