@@ -14,7 +14,7 @@ from fiberwalk._limits import MAX_TOTAL, check_cells
 from fiberwalk._types import Ints, Labels, Mask
 from fiberwalk.messages import Message, Option, Phrase
 
-# The most rows or columns of a list that `plain_counts` takes.
+# The most rows or columns of a list that `plain_counts` takes. It affects only time.
 _SMALL = 20
 
 Place = Callable[[tuple[int, ...]], str]
@@ -133,7 +133,7 @@ def whole_numbers(
 
 
 def plain_counts(values: Any) -> Ints | None:
-    """A short way for a small list or array of integers that needs no message. Otherwise None."""
+    """A fast path for a small list or array of valid counts. None leaves it to the full checks."""
     if type(values) is list:
         if not (0 < len(values) <= _SMALL and type(values[0]) is list and len(values[0]) <= _SMALL):
             return None

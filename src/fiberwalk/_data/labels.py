@@ -1,4 +1,4 @@
-"""Matching by label. Whatever is laid on a table, from any front end, is matched to it here.
+"""Matching by label. Masks, blocks and scores, from any front end, are matched to a table here.
 
 Where two things share a label, labels decide. Where they share none, position does.
 """

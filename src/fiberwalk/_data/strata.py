@@ -179,7 +179,7 @@ def _aligned(items: Any, names: Labels | None) -> Strata:
 
 
 def _plain_stack(items: Any) -> Ints | None:
-    """A short way for unlabelled tables of one shape. None leaves any doubt to the long way."""
+    """A fast path for unlabelled tables of one shape. None leaves them to the full checks."""
     if not isinstance(items, np.ndarray):
         if any(plain_counts(item) is None for item in items if type(item) is not np.ndarray):
             return None

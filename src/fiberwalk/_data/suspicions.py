@@ -28,14 +28,17 @@ _LABEL_NAME = re.compile(
 )
 _COUNT_NAME = re.compile(r"counts?|freq|frequency|n|len|size|weight|wt")
 
-# A pattern is reported if its chance is below these.
+# A pattern is reported if its chance is below these. They decide only whether a notice is given,
+# and never a count. All the figures in this file are round ones, to be judged by the script above.
+# A limit is lower where such a line is less expected: in a bare array, or amid the columns.
 _TOTALS_IN_LABELLED = 1e-2
 _TOTALS_IN_UNLABELLED = 1e-3
 _SUBTOTALS = 5e-3
 _LEADING_LABELS = 2e-2
 _OTHER_LABELS = 1e-5
-# A name such as "dose" counts as a pattern with this chance.
-_BY_NAME = 1e-4
+# A name such as "dose" counts as a pattern with this chance, which is higher if the rows have
+# labels already.
+_BY_NAME, _BY_NAME_BESIDE_LABELS = 1e-4, 1e-3
 # Among more lines than this, a subtotal is known only by its label.
 _MOST_WITH_SUBTOTALS = 2000
 
@@ -94,7 +97,7 @@ def _unlabelled_totals(counts: Ints) -> list[Total]:
 
 def _sums_of_neighbours(lines: Ints) -> dict[int, range]:
     """The rows that equal the sum of a run of two or more rows, just above or just below."""
-    # Each row becomes one number, by a map that keeps sums. Overflow does no harm.
+    # A linear hash makes each row one number, so sums of rows hash to sums. Overflow does no harm.
     weights = np.cumprod(np.full(lines.shape[1], 0x5851F42D4C957F2D, dtype=np.int64))
     keys = lines @ weights
     before = np.concatenate([[0], np.cumsum(keys)])
@@ -134,8 +137,8 @@ def label_columns(counts: Ints, rows: Labels | None, cols: Labels | None) -> lis
     height, width = counts.shape
     if height < 2 or width < 2:
         return []
-    keyed = rows is not None and len(set(rows)) == height and not _are_row_numbers(rows)
-    if not keyed and _in_long_form(counts, rows, cols):
+    has_labels = rows is not None and len(set(rows)) == height and not _are_row_numbers(rows)
+    if not has_labels and _in_long_form(counts, rows, cols):
         return list(range(width - 1))
     # Labels stand at the ends, and among a thousand columns some pattern is bound to occur.
     judged = range(width) if width <= 12 else [*range(8), *range(width - 4, width)]
@@ -144,17 +147,17 @@ def label_columns(counts: Ints, rows: Labels | None, cols: Labels | None) -> lis
     for j in judged:
         # "group A" and "group B" are categories, as are "day", "week" and "month" as a whole.
         if stems[j] and stems.count(stems[j]) == 1 and not all(stems):
-            chances[j] *= _BY_NAME if not keyed else 1e-3
-    if cols is not None and not keyed and _holds_other_names(counts, cols):
+            chances[j] *= _BY_NAME_BESIDE_LABELS if has_labels else _BY_NAME
+    if cols is not None and not has_labels and _holds_other_names(counts, cols):
         chances[0] = 0
     found = {j for j in judged if chances[j] < _OTHER_LABELS}
     leading = 0
-    while not keyed and leading < min(width - 1, 8) and chances[leading] < 0.15:
+    while not has_labels and leading < min(width - 1, 8) and chances[leading] < 0.15:
         leading += 1
     if prod(chances[j] for j in range(leading)) < _LEADING_LABELS:
         found |= set(range(leading))
     # A pattern in every column is a table that was made up, unless the lines are observations.
-    return sorted(found) if len(found) < len(judged) or (not keyed and height >= 20) else []
+    return sorted(found) if len(found) < len(judged) or (not has_labels and height >= 20) else []
 
 
 def _are_row_numbers(rows: Labels) -> bool:
@@ -211,7 +214,7 @@ def _chance_of_pattern(counts: Ints, column: int) -> float:
         return 1.0
     mean = sum(values) / size
     # The chance that one count takes the value that a rule predicts for it.
-    hit = min(0.6, 1 / sqrt(2 * pi * mean))
+    luck = min(0.6, 1 / sqrt(2 * pi * mean))
     chances = [1.0]
     steady = _is_progression(distinct)
     codes = sorted(distinct) in ([*range(len(distinct))], [*range(1, len(distinct) + 1)])
@@ -219,11 +222,14 @@ def _chance_of_pattern(counts: Ints, column: int) -> float:
         predicted = size - len(distinct)
         if steady:
             predicted += len(distinct) - 2 + (codes and len(distinct) > 2)
-        chances.append(hit**predicted)
+        chances.append(luck**predicted)
+    # Years, beside much smaller counts.
     if all(1900 <= value <= 2100 for value in values) and np.median(others) < 1000:
-        chances.append(1e-3 * hit ** (size / 2) if max(values) - min(values) <= 10 * size else 1)
+        chances.append(1e-3 * luck ** (size / 2) if max(values) - min(values) <= 10 * size else 1)
+    # Doses: rising multiples of 5, where other columns are not such multiples.
     if values == sorted(distinct) and not any(value % 5 for value in values) and (others % 5).any():
         chances.append(0.2 ** np.count_nonzero(values) / factorial(min(size - 1, 20)))
+    # Codes from 0 or 1 up, where Poisson counts would have taken some other value too.
     if codes and len(distinct) <= 10 and mean > 0.25 and np.ptp(counts[:200].sum(axis=1)):
         within = sum(exp(-mean) * mean**code / factorial(code) for code in distinct)
         chances.append(min(1.0, 10 * within**size))

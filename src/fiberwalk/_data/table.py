@@ -293,8 +293,8 @@ def _checked(given: Any, structural_zeros: Any, rows: Any = None, cols: Any = No
                 remedy="Unmark the cell, or set its count to 0.",
             )
         )
-    doubted = rows is None and cols is None and (is_frame(given) or is_data_array(given))
-    notices = frame_notices(counts, axes, frame, is_frame(given)) if doubted else []
+    may_hold_labels = rows is None and cols is None and (is_frame(given) or is_data_array(given))
+    notices = frame_notices(counts, axes, frame, is_frame(given)) if may_hold_labels else []
     return assembled(Table, counts, axes, zeros, tuple(notices))
 
 

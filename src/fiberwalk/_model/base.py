@@ -136,8 +136,12 @@ def missing_text_notices(argument: str, names: Iterable[Hashable], kind: str) ->
     ]
 
 
-def disjoint_design(row_class: Ints, col_class: Ints, subtable: Ints, names: Labels) -> Design:
-    """From the one subtable that each pair of classes lies in, or -1 for none."""
+def disjoint_design(subtable: Ints, names: Labels, *classes: Ints) -> Design:
+    """From the one subtable that each cell lies in, or -1 for none.
+
+    With the `classes` of the rows and of the columns, `subtable` is given for each pair of those.
+    """
+    row_class, col_class = classes or map(np.arange, subtable.shape)
     each = np.arange(len(names))
     weights = Weights(each, each + 1, np.ones_like(each), (len(names), len(names) + 1))
     return reduced(Design(row_class, col_class, subtable + 1, weights, names))

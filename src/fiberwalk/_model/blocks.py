@@ -127,7 +127,7 @@ class _BlockModel(Model):
             np.array([number.get(block, len(blocks)) for block in line]) for line in (rows, cols)
         )
         subtable = np.diag([*(names.get(g, -1) + 1 for g in groups), 0]) - 1
-        return disjoint_design(row_class, col_class, subtable, tuple(names))
+        return disjoint_design(subtable, tuple(names), row_class, col_class)
 
 
 class BlockDiagonal(_BlockModel):

@@ -82,6 +82,7 @@ def _nested(design: Design) -> Nested | None:
 def _blocks(design: Design) -> Blocks | None:
     """All levels but a background must together take at most one core cell of any line."""
     level = design.level
+    # The background is the level of the cells outside the blocks. The commonest levels are tried.
     for background in np.argsort(-np.bincount(level.ravel()), kind="stable")[:3]:
         inside = level != background
         if inside.sum(axis=0).max() > 1 or inside.sum(axis=1).max() > 1:

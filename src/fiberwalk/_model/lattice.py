@@ -1,6 +1,6 @@
 """Bases of the lattice of all moves. They span the moves, but are not Markov bases.
 
-Each starts from the loops that keep the margins, and is then cut down by one sum at a time.
+Each starts from the loops that keep the margins, and is then restricted by one sum at a time.
 A basis is the rows of a sparse matrix, and touches only the flat cells of the core that are given.
 """
 
@@ -16,8 +16,8 @@ from fiberwalk._native.model.reduction import reduce_basis
 from fiberwalk._types import Floats, Ints
 from fiberwalk.messages import Message, Option
 
-# Up to this size of entry, cutting a basis down cannot overflow.
-_LARGEST_ENTRY = 2**20
+# Entries up to the first, times multipliers up to the second, leave 7 bits of an int64 for sums.
+_LARGEST_ENTRY, _LARGEST_MULTIPLIER = 2**20, 2**36
 # A basis is reduced on the way if it has an entry beyond the first of these round figures, unless
 # it has more moves than the second. They change which basis is found, and not its lattice.
 _SMALL_ENTRY, _MOST_REDUCED = 32, 1000
@@ -51,7 +51,7 @@ def echelon_basis(design: Design, cells: Ints, allowance: Allowance) -> Any | No
     """
     basis = _fundamental_cycles(design.level.shape, cells)
     for inside in _sums(design, basis):
-        basis = _cut_down(basis, inside, allowance)
+        basis = _restricted(basis, inside, allowance)
         if basis is None or _largest(basis) > _LARGEST_ENTRY:
             return None
     return basis
@@ -89,7 +89,7 @@ def small_basis(design: Design, cells: Ints, allowance: Allowance) -> Any:
     """
     basis = _fundamental_cycles(design.level.shape, cells)
     for inside in _sums(design, basis):
-        basis = _cut_down(basis, inside, allowance)
+        basis = _restricted(basis, inside, allowance)
         if basis is not None and _largest(basis) > _SMALL_ENTRY and basis.shape[0] <= _MOST_REDUCED:
             basis = reduced_basis(basis, np.ones(design.level.size), allowance)
         if basis is None or _largest(basis) > _LARGEST_ENTRY:
@@ -106,8 +106,8 @@ def small_basis(design: Design, cells: Ints, allowance: Allowance) -> Any:
 
 
 def reduced_basis(basis: Any, weights: Floats, allowance: Allowance) -> Any:
-    """A basis of the same lattice whose moves are short and nearly orthogonal, as far as the
-    allowance goes.
+    """A basis of the same lattice whose moves are short and nearly orthogonal, by LLL reduction,
+    as far as the allowance goes.
 
     Length is the weighted sum of squares. The cost grows with the cube of the number of moves.
     """
@@ -144,7 +144,7 @@ def _sums(design: Design, basis: Any) -> Iterator[Ints]:
         yield inside
 
 
-def _cut_down(basis: Any, inside: Ints, allowance: Allowance) -> Any | None:
+def _restricted(basis: Any, inside: Ints, allowance: Allowance) -> Any | None:
     """A basis of the moves that also keep one more sum. None if it might overflow, or is
     beyond the allowance."""
     from scipy.sparse import csr_array
@@ -157,7 +157,7 @@ def _cut_down(basis: Any, inside: Ints, allowance: Allowance) -> Any | None:
     if not len(changed):
         return basis
     new, old, times = np.array(_kernel_of(change[changed]), dtype=object).reshape(-1, 3).T
-    if np.abs(times).max(initial=0) > 2**36:
+    if np.abs(times).max(initial=0) > _LARGEST_MULTIPLIER:
         return None
     # The last of the changed moves is used up, and the others keep their order.
     new = np.append(changed[new.astype(np.int64)], kept - (kept > changed[-1]))

@@ -193,7 +193,7 @@ class QuasiIndependence(_DiagonalModel):
         rows = np.flatnonzero(cols != ABSENT)
         subtable = np.full(axes.shape, -1)
         subtable[rows, cols[rows]] = np.arange(len(rows))
-        return _cell_design(subtable, tuple(names[i] for i in rows))
+        return disjoint_design(subtable, tuple(names[i] for i in rows))
 
 
 class CommonDiagonal(_DiagonalModel):
@@ -218,7 +218,7 @@ class CommonDiagonal(_DiagonalModel):
 
     def _design(self, axes: Axes) -> Design:
         diagonal = self._partners(axes)[:, None] == np.arange(axes.shape[1])
-        return _cell_design(diagonal - 1, ("diagonal",))
+        return disjoint_design(diagonal - 1, ("diagonal",))
 
 
 class QuasiSymmetry(_DiagonalModel):
@@ -262,12 +262,7 @@ class QuasiSymmetry(_DiagonalModel):
                 (i + 1, int(partner[j]) + 1) for i, j in zip(first.tolist(), second, strict=True)
             ]
             pairs = [*numbers, *((i + 1, j + 1) for i, j in alone)]
-        return _cell_design(subtable, tuple(pairs))
-
-
-def _cell_design(subtable: Ints, names: Labels) -> Design:
-    rows, cols = subtable.shape
-    return disjoint_design(np.arange(rows), np.arange(cols), subtable, names)
+        return disjoint_design(subtable, tuple(pairs))
 
 
 def _names(axes: Axes, axis: int) -> Labels:

@@ -159,9 +159,8 @@ class Subtables(Model):
         labels = [as_label("matrix", value) for value in values]
         names = {v: q for q, v in enumerate(dict.fromkeys(v for v in labels if v is not None))}
         subtable = np.array([names.get(label, -1) for label in labels])[codes].reshape(array.shape)
-        rows, cols = array.shape
         model = cls.__new__(cls)
-        design = disjoint_design(np.arange(rows), np.arange(cols), subtable, tuple(names))
+        design = disjoint_design(subtable, tuple(names))
         axes = matrix_axes(given, array.shape, row_labels, col_labels)
         object.__setattr__(model, "_layers", (_Layer("matrix", design, axes),))
         return model

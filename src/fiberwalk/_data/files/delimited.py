@@ -150,7 +150,11 @@ def _sniff(text: str, names: list[str]) -> str:
 
 
 def _fit(lines: list[str], delimiter: str, names: list[str]) -> tuple[bool, float]:
-    """How well a delimiter splits the lines: into the named columns, evenly, and into numbers."""
+    """How well a delimiter splits the lines: into the named columns, evenly, and into numbers.
+
+    The weights are round figures that only rank delimiters. A line scores more for its numbers, and
+    less if a cell holds another delimiter. Blanks come last, since labels hold them too.
+    """
     blank = delimiter[0] == " "
     foreign = re.compile("[,;|]" if blank else "[\t;]" if delimiter == "," else "\t")
     scores: dict[int, float] = defaultdict(float)

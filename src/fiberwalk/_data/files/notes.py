@@ -73,6 +73,7 @@ class _UsualLine:
         self.grid = grid
         self.filled = np.count_nonzero(grid.codes, axis=1)
         self.numbers = np.isin(grid.kinds, (NUMBER, MISSING, EXCLUDED)).sum(axis=1)
+        # Lines vote for the usual width. Numbers weigh most, and a lone cell only breaks ties.
         weights = (self.filled > 1) * (0.1 + self.numbers / self.filled) + 1e-6
         self.usual_filled = commonest(self.filled, weights)
         self.usual = self.filled == self.usual_filled

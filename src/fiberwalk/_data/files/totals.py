@@ -11,8 +11,9 @@ from fiberwalk._data.files.messages import advised, quote, refusal
 from fiberwalk._types import Ints, Mask
 from fiberwalk.messages import Message, Setting
 
-# Below this, one line is too often the sum of the others by chance.
-_TELLING_SUM = 10
+# A line with a smaller total than this round figure is too often the sum of the others by chance.
+# It is then kept with a notice, and not refused.
+_LEAST_REFUSED_SUM = 10
 
 # Names the place in the file of a row (axis 0) or a column (axis 1), in the middle of a sentence.
 Place = Callable[[int, int], str]
@@ -84,7 +85,7 @@ def find_totals(
                 "Correct the file, or drop them with {totals}, or keep them with {totals=none}.",
                 totals=choice,
             )
-        elif views[axis][0][total.index].sum() < _TELLING_SUM:
+        elif views[axis][0][total.index].sum() < _LEAST_REFUSED_SUM:
             guess = f"Kept the {name} as counts, though it is the sum of the other {noun}s."
             notices.append(advised(guess, "If it holds totals, use {totals}.", totals=choice))
         else:
@@ -137,6 +138,7 @@ def _candidate(
         if not total.mismatch and (certain or (grand and size > 2)):
             return total
     for total in named:
+        # Totals are half of the sum over all lines, so these may be totals with a mistake in them.
         near = size > 2 and 0.45 * grand < counts[total.index].sum() < 0.55 * grand
         if labels and (is_total_label(labels[total.index]) or near):
             return total

@@ -31,7 +31,8 @@ from fiberwalk._model.basis.moves import (
 from fiberwalk._model.design import Design
 from fiberwalk._types import Ints, Mask
 
-# Wider than `within_reach`: running out of time here gives an error, never another answer.
+# Round limits on what is asked of 4ti2. They are wider than `within_reach`, since running out of
+# time here gives an error, never another answer.
 _MAX_CORE_CELLS = 900
 _MAX_DIMENSION = 60
 _SECONDS = 60

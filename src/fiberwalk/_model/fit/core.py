@@ -15,10 +15,10 @@ from fiberwalk._types import Floats, Ints, Mask
 from fiberwalk.messages import Message, Option
 
 # The most arithmetic to spend on recombining the sums for one step: about a second's.
-_MOST_GRADED = 10**9
+_MOST_RECOMBINING = 10**9
 # Round limits, far above the 5 to 30 steps that are usual: on the plain steps, on those with
 # recombined sums that follow them before the table is refused, and on those of a large core.
-_PLAIN_STEPS, _GRADED_STEPS, _LINKED_STEPS = 100, 400, 60
+_PLAIN_STEPS, _RECOMBINED_STEPS, _LINKED_STEPS = 100, 400, 60
 # A fit below this is taken as 0. A count in such a cell would drop out of every statistic.
 _TINY = 1e-300
 
@@ -60,8 +60,8 @@ def fit_core(design: Design, core: Ints) -> CoreFit:
 def _maximise(constraints: Constraints, counts: Floats, rank: int) -> Floats:
     """The fit, which must be positive in every cell, though it may underflow in an empty one."""
     logs = np.log(_scaled(constraints, counts))
-    for always_graded, most_steps in (False, _PLAIN_STEPS), (True, _GRADED_STEPS):
-        full_step = partial(_full_step, constraints, counts, rank, always_graded)
+    for always_recombine, most_steps in (False, _PLAIN_STEPS), (True, _RECOMBINED_STEPS):
+        full_step = partial(_full_step, constraints, counts, rank, always_recombine)
         logs, change = newton(logs, full_step, _has_converged, most_steps)
         if change is not None:
             fitted = np.exp(logs) * np.exp(change)
@@ -81,7 +81,10 @@ def _maximise_linked(linked: large.Linked, counts: Floats) -> Floats | None:
     A full step that takes less than the whole of any cell leads to a positive table with the right
     sums. So where cells are forced to 0, the steps keep cutting them after the likelihood has all
     but stopped rising. A step that changes nothing else, to the accuracy of conjugate gradients,
-    is the combination of Farkas' lemma.
+    is the combination of Farkas' lemma (see `support.py`).
+
+    The log of such a cell falls by about 1 at each step, and that of any other by nearly 0, so -0.5
+    divides them. 1e-7 leaves two digits of room above the nine of conjugate gradients.
     """
 
     def is_last(change: Floats, slope: float) -> bool:
@@ -115,15 +118,15 @@ def _scaled(constraints: Constraints, counts: Floats) -> Floats:
 
 
 def _full_step(
-    constraints: Constraints, counts: Floats, rank: int, always_graded: bool, fitted: Floats
+    constraints: Constraints, counts: Floats, rank: int, always_recombine: bool, fitted: Floats
 ) -> Floats | None:
     """None if a count's fit underflows, or rounding hides sums that cannot be recombined."""
     if counts[fitted < _TINY].any():
         return None
     sums, information = constraints.matrix, Information(constraints, fitted)
-    is_delicate = information.firm_rank < rank or always_graded
-    if is_delicate and constraints.is_zero_one and rank * np.prod(sums.shape) < _MOST_GRADED:
-        sums = graded(dense(sums), fitted, rank)
+    is_unstable = information.firm_rank < rank or always_recombine
+    if is_unstable and constraints.is_zero_one and rank * np.prod(sums.shape) < _MOST_RECOMBINING:
+        sums = echelon_by_fit(dense(sums), fitted, rank)
         scale = 1 / np.sqrt(sums**2 @ fitted)
         scaled, gradient = sums * scale[:, None], score(sums.dot, counts, fitted)
         return scale * np.linalg.solve(scaled * fitted @ scaled.T, scale * gradient) @ sums
@@ -132,10 +135,10 @@ def _full_step(
     return information.solve(score(sums.dot, counts, fitted)) @ sums
 
 
-def graded(sums: Floats, fitted: Floats, rank: int) -> Floats:
-    """The same sums, recombined so that each has one leading cell and only lighter ones beside it.
+def echelon_by_fit(sums: Floats, fitted: Floats, rank: int) -> Floats:
+    """The sums in reduced row echelon form, with pivots taken in order of falling fitted value.
 
-    A light cell's equation is then not the small difference of heavy ones. The sums must have only
+    A small cell's equation is then not the small difference of large ones. The sums must have only
     0 and 1, whose combinations are simple fractions: anything below 1e-9 is then rounding.
     """
     sums, done = sums.copy(), 0

@@ -160,6 +160,8 @@ def _dependencies(rows: Floats) -> list[dict[int, int]]:
     """Whole weights that make rows cancel: each row against the nearest ones before it.
 
     Taking the nearest gives differences of neighbours, or second differences, where those serve.
+    The rows have length 1 at most, so a remainder below 1e-6 is rounding. Weights are sought as
+    fractions with denominators up to a round 10,000, and kept only if they do cancel.
     """
     found, basis = [], list[int]()
     for k, row in enumerate(rows):

@@ -110,7 +110,8 @@ class Information:
             schur, kept, rank, _ = dpstrf(schur.T, tolerance, lower=1, overwrite_a=1)
         kept = kept[:rank] - 1
         self._rest, self._cross, self.rank = rest[kept], cross[:, kept], len(first) + int(rank)
-        # How many of those pivots still have two or three good digits.
+        # The rank without pivots that may be mostly rounding: 1e-6 squared is 1e-12, some thousands
+        # of rounding errors, so those that count have two or three good digits.
         self.firm_rank = len(first) + np.count_nonzero(schur.diagonal()[:rank] > 1e-6)
         self._factor = np.multiply(schur[:rank, :rank], norms[kept, None], order="F")
         # Large scores can have true pivots below the tolerance. A dropped row then fails to cancel.
@@ -143,6 +144,7 @@ class Information:
 
     def determined(self) -> Mask:
         """The entries of θ that Aᵀ θ determines: those at which a null vector is only rounding."""
+        # 1e-8 lies midway, in powers of ten, between rounding and the size of a random draw.
         return np.abs(self.null_vector()) * self._sizes < 1e-8
 
     def inverse_diagonal(self) -> Floats:

@@ -1,4 +1,4 @@
-"""Short ways to the rank and the fit of a large core.
+"""The rank and the fit of a large core, by sparse methods.
 
 They never form the configuration, and each pass costs in proportion to the cells that are left.
 They need subtables, and a background: one level whose cells connect all the rows and columns.
@@ -15,7 +15,7 @@ from fiberwalk._model.fit.newton import score
 from fiberwalk._model.forest import margin_rank
 from fiberwalk._types import Floats, Ints, Mask
 
-# Cores with fewer cells are left to the general methods. This and the next two affect only time.
+# Smaller cores are left to the general methods. These three round figures affect only time.
 FEWEST_CELLS = 2000
 # The most entries in the dense matrix of levels × subtables.
 _MOST_MEMBERSHIPS = 10**7

@@ -12,7 +12,7 @@ No term is negative, so a leverage close to 1 loses no digits.
 
 import numpy as np
 
-from fiberwalk._model.fit.core import graded
+from fiberwalk._model.fit.core import echelon_by_fit
 from fiberwalk._model.fit.fiber import Fiber
 from fiberwalk._model.fit.information import Constraints, Information, dense
 from fiberwalk._types import Floats, Ints
@@ -95,8 +95,8 @@ def _from_moves(constraints: Constraints, fitted: Floats, rank: int) -> Floats:
             "The table mixes such large and small counts that its leverages cannot be found "
             "accurately. Merge its rarest categories."
         )
-    sums = graded(dense(constraints.matrix), fitted, rank)
-    # Each sum has one leading cell. Any other cell makes a move with what the leaders give up.
+    sums = echelon_by_fit(dense(constraints.matrix), fitted, rank)
+    # Each sum has one pivot. Adding 1 to any other cell is a move, once the pivots make up for it.
     order = np.argsort(-fitted)
     leading = order[np.argmax(sums[:, order] != 0, axis=1)]
     others = np.setdiff1d(np.arange(cells), leading)

@@ -12,7 +12,7 @@ from fiberwalk._model.weights import Weights
 from fiberwalk._types import Floats, Ints
 from fiberwalk.messages import Message, Option
 
-# Each thread keeps two dense matrices of this order.
+# A round limit on memory: each thread keeps two dense matrices of this order, or 100 MB.
 _MOST_FEATURES = 2500
 # The rounding error of a ratio from the occupied cells grows with their total, to about 1e-7.
 _MOST_MIRRORED = 10**7
@@ -75,6 +75,7 @@ def further_sum(pair: Pair) -> tuple[Floats, Floats]:
     by_level = np.bincount(level, move, larger.n_levels)
     changes = larger.weights @ by_level
     sizes = np.abs(changes)
+    # The sum that changes least is the unit. A change below 1e-7 of the largest is only rounding.
     finest = int(np.where(sizes > 1e-7 * sizes.max(), sizes, np.inf).argmin())
     return larger.weights.row(finest)[larger.level].astype(float), by_level / changes[finest]
 

@@ -8,10 +8,11 @@ from fiberwalk._types import Floats, Ints, Mask
 
 
 def unsettled_cells(design: Design, core: Ints, free: Mask) -> Mask:
-    """The free cells, less some that are plainly the same in every table. This is a short cut.
+    """The free cells, less some that are plainly the same in every table.
 
     Those are the cells of a line or subtable that is empty or has only one, and of a subtable in
-    which every cell holds all that its row or its column has left.
+    which every cell holds all that its row or its column has left. This only spares
+    `free_cells` some work, so the number of passes affects nothing but time.
     """
     members, levels = design.weights, design.n_levels
     rows, cols = np.nonzero(core)
