@@ -74,7 +74,20 @@ def cheap_problem(rng):
 @pytest.mark.parametrize("seed", range(60))
 def test_a_window_bounds_each_weight_and_what_it_lacks(seed):
     rng = np.random.default_rng(seed)
-    table, model, zeros, scores, plan, unit = cheap_problem(rng)
+    assert_windows_hold(rng, *cheap_problem(rng))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_same_where_most_terms_are_dropped(seed):
+    """With so many items, shallow windows leave out real mass by aliasing and by dropping."""
+    rng, model = np.random.default_rng(seed), fw.Independence()
+    shape, n = [((3, 3), 70), ((2, 4), 150), ((3, 2), 400)][seed % 3]
+    table = rng.multinomial(n, rng.dirichlet(np.full(np.prod(shape), 3))).reshape(shape)
+    scores = np.outer(np.cumsum(rng.choice([1, 2, 30], shape[0])), np.arange(shape[1]))
+    assert_windows_hold(rng, table, model, None, scores, *plan_of(table, scores, model))
+
+
+def assert_windows_hold(rng, table, model, zeros, scores, plan, unit):
     tables, chances = oracle.fiber(table, model, zeros)
     values, which = np.unique(
         np.rint(((tables - table) * scores).sum(axis=(1, 2)) / unit), return_inverse=True

@@ -139,7 +139,8 @@ FW_INLINE double fw_sum_lanes(const double *lanes) {
         sums[k] = ((lanes[k] + lanes[k + 8]) + (lanes[k + 16] + lanes[k + 24])) +
                   ((lanes[k + 32] + lanes[k + 40]) + (lanes[k + 48] + lanes[k + 56]));
     }
-    return ((sums[0] + sums[4]) + (sums[2] + sums[6])) + ((sums[1] + sums[5]) + (sums[3] + sums[7]));
+    for (int k = 0; k < 4; k++) sums[k] += sums[k + 4];
+    return (sums[0] + sums[2]) + (sums[1] + sums[3]);
 }
 
 /* The four loops above, compiled for one width of vector. */
@@ -175,7 +176,8 @@ FW_LOOPS(fw_portable_loops, )
 #if defined(__GNUC__) && defined(__x86_64__) && !defined(_WIN32)
 FW_LOOPS(fw_avx2_loops, __attribute__((target("avx2,fma"))))
 FW_LOOPS(fw_avx512_loops, __attribute__((target("avx512f,fma"))))
-static const fw_loops *const fw_all_loops[] = {&fw_portable_loops, &fw_avx2_loops, &fw_avx512_loops};
+static const fw_loops *const fw_all_loops[] = {&fw_portable_loops, &fw_avx2_loops,
+                                               &fw_avx512_loops};
 #else
 static const fw_loops *const fw_all_loops[] = {&fw_portable_loops, NULL, NULL};
 #endif

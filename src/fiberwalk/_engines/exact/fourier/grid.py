@@ -61,9 +61,8 @@ class Grid:
         if not sizes.max() <= LONGEST_AXIS:
             raise OutOfReachError("its sums have too many values for Fourier inversion")
         sizes[0] = _smooth_size(int(sizes[0]))
-        return cls(
-            tilted, sizes.astype(np.int64), int(first), _ALIASED * allowed, deviations, allowed
-        )
+        aliasing = _ALIASED * allowed
+        return cls(tilted, sizes.astype(np.int64), int(first), aliasing, deviations, allowed)
 
     @property
     def rows(self) -> Rows:

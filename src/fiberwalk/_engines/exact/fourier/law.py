@@ -25,7 +25,7 @@ from fiberwalk._model.fit.fiber import Fiber
 from fiberwalk._model.fit.windows import log_poisson
 from fiberwalk._types import Ints
 
-# With more columns, even a table of a few items has a grid of 1e10 points.
+# Each column has some ten angles at the least, so more columns than this are never in reach.
 _MOST_COLUMNS = 10
 # Beyond so many items, rounding alone would use up the accuracy of 1e-9.
 _MOST_ITEMS = 10**9
@@ -51,17 +51,16 @@ class Fourier(ExactEngine):
 class FourierPlan(Windows):
     """Its scale keeps the logs of the weights near the observed value small, and so precise."""
 
-    # The usual depth leaves a factor of about 3 to spare for a 95% interval and a far p-value. At
-    # the deepest, the bound on the FFT's rounding is as large as all the other errors.
+    # The usual depth is enough for a 95% interval and a far p-value, if the law is nearly normal.
+    # At the deepest, the bound on the FFT's rounding is as large as all the other errors.
     usual_depth, deepest = 22.5, 29.5
 
     def __init__(self, total: SumOfScores, budget: Budget, pool: Pool, control: Control) -> None:
         self._scored, self._budget, self._pool, self._control = total.scored, budget, pool, control
         self._rows = Rows.of(total.fiber, total.scored.scores)
         tilt = total.centre
-        if (
-            total.moments(tilt).variance < 4
-        ):  # Near an end of its range, S spreads towards the null.
+        # Near an end of its range, S spreads much more at the tilts that lie towards the null.
+        if total.moments(tilt).variance < 4:
             tilt = Guide(total, total.units.spread).step(tilt, copysign(2, -tilt))
         self._reference = self._tilted(tilt)
         grid = Grid.of(self._reference, self.usual_depth)
@@ -100,9 +99,8 @@ class FourierPlan(Windows):
     def _log_total(self) -> float | None:
         fiber, rows, null = self._scored.fiber, self._rows, self._tilted(0.0)
         if fiber.core.size == 1:
-            return (
-                _at_means(rows.counts.sum(axis=0)) - _at_means(fiber.core) + self._log_scale(null)
-            )
+            multinomial = _at_means(rows.counts.sum(axis=0)) - _at_means(fiber.core)
+            return multinomial + self._log_scale(null)
         unscored = replace(rows, is_needed=np.append(False, rows.is_needed[1:]))
         for depth in _TOTAL_DEPTHS:
             _, (lower,), each = self._chances(replace(null, rows=unscored), depth)
