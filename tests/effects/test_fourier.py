@@ -25,13 +25,18 @@ from fiberwalk._questions.options import laid_on
 LARGE = json.loads(Path(__file__).with_name("large_effects.json").read_text())
 
 
+def quick_and_slow(quick, slow):
+    later = (pytest.param(seed, marks=pytest.mark.slow) for seed in range(quick, quick + slow))
+    return pytest.mark.parametrize("seed", [*range(quick), *later])
+
+
 def fiber_of(table, model, zeros=None):
     checked = fw.Table(table, structural_zeros=zeros)
     return Fiber.of(checked.counts, laid_on(checked, model))
 
 
 @pytest.mark.parametrize("depth", [3, 25])
-@pytest.mark.parametrize("seed", range(30))
+@quick_and_slow(10, 30)
 def test_the_chance_of_a_fiber_is_bounded_from_below_and_closely(seed, depth):
     table, model, zeros, *_ = cheap_problem(np.random.default_rng(seed))
     fiber = fiber_of(table, model, zeros)
@@ -71,13 +76,13 @@ def cheap_problem(rng):
             return table, model, zeros, scores, *found
 
 
-@pytest.mark.parametrize("seed", range(60))
+@quick_and_slow(25, 75)
 def test_a_window_bounds_each_weight_and_what_it_lacks(seed):
     rng = np.random.default_rng(seed)
     assert_windows_hold(rng, *cheap_problem(rng))
 
 
-@pytest.mark.parametrize("seed", range(12))
+@quick_and_slow(3, 9)
 def test_the_same_where_most_terms_are_dropped(seed):
     """With so many items, shallow windows leave out real mass by aliasing and by dropping."""
     rng, model = np.random.default_rng(seed), fw.Independence()
@@ -149,11 +154,6 @@ def random_options(rng):
     }
 
 
-def quick_and_slow(quick, slow):
-    later = (pytest.param(seed, marks=pytest.mark.slow) for seed in range(quick, quick + slow))
-    return pytest.mark.parametrize("seed", [*range(quick), *later])
-
-
 @quick_and_slow(20, 100)
 def test_effects_agree_with_a_list_of_the_tables(seed, force):
     force("Fourier", "TwoByTwo")
@@ -197,6 +197,21 @@ def test_values_that_are_equally_likely_on_both_sides_are_tied(force):
     assert central.pvalue < 1e-10
     assert by_probability.pvalue == pytest.approx(central.pvalue, rel=1e-9)
     assert by_probability.mid_pvalue == pytest.approx(central.mid_pvalue, rel=1e-9)
+
+
+def test_an_uneven_law_of_strata_is_left_to_deep_windows(force):
+    """Between the teeth of this comb are values too rare for a shallow window to measure."""
+    strata = fw.Strata([[[60, 25, 1], [20, 70, 2]], [[55, 30, 1], [25, 60, 1]]])
+    scores, found = [[0, 0, 0], [0, 1, 500]], []
+    for engines in ["Fourier", "LawNetwork"], ["LawNetwork"]:
+        force(*engines)
+        found.append(
+            numbers(fw.effect_test(strata, scores, two_sided="probability", method="exact"))
+        )
+    np.testing.assert_allclose(*found, rtol=0, atol=1e-9)
+    force("Fourier")
+    with pytest.raises(ValueError, match="too uneven"):
+        fw.effect_test(strata, scores, two_sided="probability", method="exact")
 
 
 @quick_and_slow(4, 20)

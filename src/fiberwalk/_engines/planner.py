@@ -217,18 +217,21 @@ def _tail_plans(jobs: list[Job]) -> Iterator[Plan[Estimate]]:
 def _law_plans(jobs: list[Job], budget: Budget) -> Iterator[LawPlan]:
     job = jobs[0]
     if len(jobs) == 1:
-        return _offers(job, budget, lambda engine: engine.law(job, budget))
+        yield from _offers(job, budget, lambda engine: engine.law(job, budget))
+        return
     tolerance = job.reader.ties()[1][0]
-    return iter([Convolution(_each_law(jobs, budget), tolerance, budget, job.control)])
+    yield (plan := Convolution(_each_law(jobs, budget), tolerance, budget, job.control))
+    if plan.is_shallow:  # An uneven law may need deep windows.
+        yield Convolution(_each_law(jobs, budget, deep=True), tolerance, budget, job.control)
 
 
-def _each_law(jobs: list[Job], budget: Budget) -> list[LawPlan]:
-    """The cheapest plan for each stratum."""
+def _each_law(jobs: list[Job], budget: Budget, deep: bool = False) -> list[LawPlan]:
+    """The cheapest plan for each stratum, or the cheapest whose windows can be deep."""
     distinct = dict.fromkeys(jobs)
     budget.spend(STRATUM_OFFERS * len(distinct), "it has too many strata")
     best, cost = {}, 0.0
     for job in distinct:
-        best[job] = next(_law_plans([job], budget))
+        best[job] = next(p for p in _law_plans([job], budget) if not (deep and p.is_shallow))
         cost += best[job].cost
         budget.check(cost)
     return [best[job] for job in jobs]
