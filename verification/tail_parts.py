@@ -55,7 +55,8 @@ def candidates(family: str, rng: np.random.Generator) -> Iterator[tuple[np.ndarr
         if family == "ratio, one sum":
             shape = (int(rng.integers(3, 8)),) * 2
         elif family == "ratio, large confusion matrix":
-            shape, depth = (int(rng.integers(10, 41)),) * 2, min(depth, 12)
+            # Both walks are tried, that of cells and that of items, at sizes where they are quick.
+            shape, depth = (int(rng.choice([8, 10, 12, 30, 35, 40])),) * 2, min(depth, 12)
         elif family == "Pearson, many columns":
             shape = 2, int(rng.integers(10, 25))
         rows, cols = (_uneven(length, rng) for length in shape)

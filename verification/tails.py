@@ -14,10 +14,12 @@ from functools import partial
 from math import log, nan
 
 import numpy as np
+import tail_parts
 from scipy import stats
 
 import fiberwalk as fw
 
+CHECKS = "models", "parts", "outliers"
 SPREAD, MOST_BIAS, MOST_SCORE = (0.8, 1.25), 0.35, 5.0
 # The share of fibers that may get a warning and no estimate.
 MOST_REFUSED = 0.02
@@ -171,14 +173,28 @@ def exact_case(index: int, seed: int) -> tuple[Case, fw.Result]:
 def examine(index: int, seed: int = 0) -> Finding:
     with warnings.catch_warnings(action="ignore"):
         case, exact = exact_case(index, seed)
-        found = case.test(method="tail", relative_precision=0.15, workers=1, rng=[seed, index])
+    return _finding(case, exact.log10_pvalue, 0.15, [seed, index])
+
+
+def examine_parts(index: int, seed: int = 0) -> Finding:
+    """A smaller error is asked for, since a lost part may hold less than half of the tail."""
+    with warnings.catch_warnings(action="ignore"):
+        family, table, test, log10_exact = tail_parts.exact_case(index, seed)
+    case = Case(family, "independence", family, table, test)
+    return _finding(case, log10_exact, 0.08, [seed, index])
+
+
+def _finding(case: Case, log10_exact: float, precision: float, rng: list[int]) -> Finding:
+    with warnings.catch_warnings(action="ignore"):
+        found = case.test(method="tail", relative_precision=precision, workers=1, rng=rng)
+    exact = 10**log10_exact
     low, high = found.confidence_interval()
     estimated = found.method == "tail"
     return Finding(
         case,
-        depth=-exact.log10_pvalue,
-        score=(found.pvalue - exact.pvalue) / found.stderr if estimated else nan,
-        covered=low <= exact.pvalue <= high,
+        depth=-log10_exact,
+        score=(found.pvalue - exact) / found.stderr if estimated else nan,
+        covered=low <= exact <= high,
     )
 
 
@@ -261,33 +277,46 @@ def _row(name: str, findings: list[Finding]) -> None:
     print("| " + " | ".join(map(str, cells)) + " |")
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--fibers", type=int, default=200)
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--jobs", type=int, help="processes; default: one for each core")
-    arguments = parser.parse_args()
-    start = time.perf_counter()
-    with ProcessPoolExecutor(arguments.jobs) as pool:
-        findings = list(pool.map(partial(examine, seed=arguments.seed), range(arguments.fibers)))
-        outliers = list(pool.map(partial(examine_outliers, seed=arguments.seed), PLANTED))
-
+def _report(findings: list[Finding], aspects: tuple[str, ...]) -> bool:
+    """Prints a table, and says whether the errors are honest."""
     print("| Fibers | Number | Exact p | Mean z | SD of z | Largest | Covered | No estimate |")
     print("|---" * 8 + "|")
     _row("all", findings)
-    for aspect in "kind", "model", "statistic":
+    for aspect in aspects:
         for name in dict.fromkeys(getattr(f.case, aspect) for f in findings):
             _row(name, [f for f in findings if getattr(f.case, aspect) == name])
-    print("\n| Planted table | Total | Lower bound from outliers | Estimate |\n|---|---|---|---|")
-    print("\n".join(row for row, _ in outliers))
+    print()
     scores = np.array([f.score for f in findings])
-    passed = (
+    return bool(
         SPREAD[0] <= np.nanstd(scores) <= SPREAD[1]
         and abs(np.nanmean(scores)) <= MOST_BIAS
         and np.nanmax(np.abs(scores)) <= MOST_SCORE
         and np.isnan(scores).mean() <= MOST_REFUSED
-        and all(passed for _, passed in outliers)
     )
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=CHECKS, help="default: all")
+    parser.add_argument("--fibers", type=int, default=200)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--jobs", type=int, help="processes; default: one for each core")
+    arguments = parser.parse_args()
+    checks = [arguments.only] if arguments.only else CHECKS
+    seed, indices = arguments.seed, range(arguments.fibers)
+    start, passed = time.perf_counter(), True
+    with ProcessPoolExecutor(arguments.jobs) as pool:
+        if "models" in checks:
+            findings = list(pool.map(partial(examine, seed=seed), indices))
+            passed &= _report(findings, ("kind", "model", "statistic"))
+        if "parts" in checks:
+            findings = list(pool.map(partial(examine_parts, seed=seed), indices))
+            passed &= _report(findings, ("kind",))
+        if "outliers" in checks:
+            print("| Planted table | Total | Lower bound | Estimate |\n|---|---|---|---|")
+            for row, is_high_enough in pool.map(partial(examine_outliers, seed=seed), PLANTED):
+                print(row)
+                passed &= is_high_enough
     print(f"\n{'Passed' if passed else 'FAILED'}, in {time.perf_counter() - start:.0f} s.")
     return 0 if passed else 1
 

@@ -142,12 +142,30 @@ def test_a_schedule_that_loses_mass_gives_way_to_the_other(monkeypatch, losing):
 
 
 @pytest.mark.slow
-def test_a_function_with_two_sides():
+@pytest.mark.parametrize("scale", [np.square, np.exp, lambda gap: -np.exp(-gap)])
+def test_a_function_with_two_sides_on_any_scale(scale):
     table = np.array([[150, 20, 4], [18, 22, 3], [5, 2, 4]])
     centre = table.sum(axis=0) @ table.sum(axis=1) / table.sum()
-    statistic = lambda tables: (np.trace(tables, axis1=1, axis2=2) - centre) ** 2  # noqa: E731
+    statistic = lambda tables: scale(abs(np.einsum("kii->k", tables) - centre))  # noqa: E731
     exact = fw.conditional_test(table, statistic=statistic, method="exact")
     assert_agrees(quick(table, statistic=statistic), exact.log10_pvalue)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        [[3, 0, 3], [0, 0, 0], [1, 1, 5], [3, 0, 1]],
+        [[60, 9, 1, 0], [12, 20, 2, 0], [1, 0, 1, 2]],
+        [[1, 0, 0], [0, 40, 40], [0, 40, 40]],
+        [[900, 100], [100, 900]],
+    ],
+)
+def test_the_scans_tail_is_sampled_from_its_corners(table):
+    exact = fw.scan_change_point(table, method="exact")
+    found = fw.scan_change_point(table, method="tail", relative_precision=0.01, rng=1)
+    assert_agrees(found, exact.log10_pvalue)
+    assert found.stderr < 0.01 * found.pvalue
+    assert found.mid_pvalue == pytest.approx(exact.mid_pvalue, rel=0.06, abs=0)
 
 
 def test_a_function_is_served_and_not_kept():
@@ -198,6 +216,7 @@ def test_errors_are_honest_on_random_fibers(script):
     assert 0.5 < np.sqrt(np.mean(scores**2)) < 1.6
 
 
+@pytest.mark.slow
 def test_a_tail_of_outliers_that_all_repeats_miss_gives_a_bound(script):
     """The repeats agree on about 3e-19, and outliers in one cell alone have a chance of 3e-17."""
     result = fw.conditional_test(script.planted(50, 30, 12, 20), rng=1)

@@ -25,3 +25,8 @@ USUAL_EFFORT = 2000
 def step(move: float, beyond_lookup: bool) -> float:
     """One table's step, without reading the statistic. Large counts take logarithms."""
     return (150 if beyond_lookup else 18) + move / 8
+
+
+def table_given_corner(cells: int) -> float:
+    """Setting up a sampler for one table of the scan's tail, and drawing it."""
+    return 5e4 + 300 * cells

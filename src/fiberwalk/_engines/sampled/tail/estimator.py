@@ -14,12 +14,14 @@ from fiberwalk._core.costs import tails as costs
 from fiberwalk._core.job import Job, Outcome, TailReport
 from fiberwalk._core.run.streams import TAIL, stream
 from fiberwalk._core.statistics.base import Statistic
+from fiberwalk._core.statistics.scan import Scan
 from fiberwalk._core.tally.estimate import RESOLVED, from_sum
 from fiberwalk._engines.sampled.moves.items import sparse_layout
 from fiberwalk._engines.sampled.runs import Sampler
+from fiberwalk._engines.sampled.tail.corners import scan_tail
 from fiberwalk._engines.sampled.tail.outliers import log_outlier_chance
 from fiberwalk._engines.sampled.tail.population import Problem, walked_size
-from fiberwalk._engines.sampled.tail.repeats import LEAST_EFFORT, Repeats
+from fiberwalk._engines.sampled.tail.repeats import LEAST_EFFORT, Repeats, TailEstimate
 from fiberwalk._engines.sampled.tail.schedules import PILOT_TABLES, Pilot
 from fiberwalk._limits import OutOfReachError
 from fiberwalk._model.lattice import NoBasisError
@@ -60,17 +62,25 @@ def estimate_tail(
     Raises OutOfReachError if its least run would cost more than both that and `most_to_start`,
     having spent a ninth of them at most. The error's text is a clause that can follow "because".
     """
+    statistic, sample = job.reader, plain.estimate.values
+    assert isinstance(statistic, Statistic)
+    wanted, most_to_start = job.options.relative_precision, max(budget, most_to_start)
+    aim = min(wanted or (_NAMED_AIM if job.by_name else _DEFAULT_AIM), RESOLVED)
     with job.control.progress.bar(None, "repeats"):
-        runs = _planned(job, sampler, max(budget, most_to_start))
-        error = _run_rounds(job, runs, budget)
+        if isinstance(statistic, Scan) and job.fiber.core.size == 1 and statistic.observed > 1:
+            found = scan_tail(job, aim, inf if wanted else budget, most_to_start)
+        else:
+            found = _run_rounds(job, _planned(job, sampler, most_to_start), aim, budget)
+    error = found.relative_error
     if error > RESOLVED:
         return NoEstimate(_disagreement(error))
-    best, sample = runs[0], plain.estimate.values
     if job.fiber.dof > _FEW_DOF and plain.estimate.relative_error > RESOLVED:
-        log_chance = log_outlier_chance(job.fiber, job.reader.term, sample, best.problem.threshold)
-        if log_chance > best.log_chance + log(error):
+        threshold = statistic.observed - statistic.tolerance
+        log_chance = log_outlier_chance(job.fiber, statistic.term, sample, threshold)
+        if log_chance > found.log_chance + log(error):
             return NoEstimate(_OUTLIERS)
-    tail = from_sum(best.tally(), sample)
+
+    tail = from_sum(found.whole_tally(), sample)
     estimate = replace(
         plain.estimate,
         pvalue=tail.pvalue,
@@ -79,10 +89,9 @@ def estimate_tail(
         tally=tail.tally,
         stderr=error * tail.pvalue,
     )
-    assert isinstance(job.reader, Statistic)
-    curve = _beyond_sample(best.schedule.curve, sample)
-    curve[:, 0] += job.reader.offset
-    report = TailReport(repeats=best.worth, curve=curve)
+    curve = _beyond_sample(found.curve, sample)
+    curve[:, 0] += statistic.offset
+    report = TailReport(repeats=found.repeats, curve=curve)
     return replace(plain, method="tail", estimate=estimate, tail=report)
 
 
@@ -106,11 +115,8 @@ def _planned(job: Job, sampler: Sampler, budget: float) -> list[Repeats]:
     return runs
 
 
-def _run_rounds(job: Job, runs: list[Repeats], budget: float) -> float:
-    """Until the error is small enough, or the budget is spent. Puts the run that gives the estimate
-    first, and returns its relative error."""
-    wanted = job.options.relative_precision
-    aim = min(wanted or (_NAMED_AIM if job.by_name else _DEFAULT_AIM), RESOLVED)
+def _run_rounds(job: Job, runs: list[Repeats], aim: float, budget: float) -> TailEstimate:
+    """Until the relative error is below `aim`, or the budget is spent."""
     for check in runs[1:]:
         check.extend(check.least_cost)
     runs[0].start(budget - sum(run.spent for run in runs))
@@ -122,13 +128,13 @@ def _run_rounds(job: Job, runs: list[Repeats], budget: float) -> float:
         doubt = _excess(check, best, _DOUBTED, RESOLVED)
         error, spent = hypot(best.relative_error, doubt), sum(run.spent for run in runs)
         if error < aim:
-            return error
+            return best.estimate(error)
         growth = 1 if doubt else min(1.25 * (error / aim) ** 2 - 1, _MOST_GROWTH)
-        if wanted is None or error > RESOLVED:
+        if job.options.relative_precision is None or error > RESOLVED:
             growth = min(growth, budget / spent - 1)
             at_best = best.relative_error * sqrt(spent / budget)
             if 1.2 * RESOLVED < at_best < inf or budget < 1.25 * spent:
-                return error
+                return best.estimate(error)
         if check is not best:
             share = 1 if doubt else _CHECK_SHARE
             check.extend(min(share * (1 + growth) * best.spent - check.spent, growth * spent / 2))
@@ -147,7 +153,7 @@ def _excess(one: Repeats, other: Repeats, errors: float, most_error: float) -> f
 
 
 def _beyond_sample(curve: Floats, sample: Floats) -> Floats:
-    """The points of a pilot's curve that the plain sample does not resolve, in rising order."""
+    """The points of a curve that the plain sample does not resolve, in rising order."""
     start = np.quantile(sample, max(1 - 10 / len(sample), 0.5))
     curve = curve[np.isfinite(curve[:, 1]) & (curve[:, 0] > start)]
     curve = curve[np.unique(curve[:, 0], return_index=True)[1]]

@@ -1,6 +1,6 @@
 """The laws that lead from the null law to its tail."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +22,9 @@ class Law:
     threshold: float = -np.inf
     exponent: float = 0.0
     top: float = np.inf
+    # If set, the line is straight in arsinh(T / unit). That tames a user's function on the scale of
+    # a probability or its reciprocal. The kernels do not know of it.
+    unit: float = 0.0
 
     @property
     def reads_statistic(self) -> bool:
@@ -30,6 +33,18 @@ class Law:
     def log_ramp(self, values: Floats) -> Floats:
         logs = np.zeros(len(values))
         if self.exponent:  # Rounding must not give a table on the threshold a weight of 0.
-            line = (values - self.threshold) / (self.top - self.threshold)
+            foot, top = self._scaled(np.array([self.threshold, self.top]))
+            line = (self._scaled(values) - foot) / (top - foot)
             logs = self.exponent * np.log(np.clip(line, np.finfo(float).eps, 1))
         return np.where(values < self.threshold, -np.inf, logs)
+
+    def with_ramp(self, lowest: float, top: float) -> "Law":
+        """With a straight ramp that gives `top` about 50 times the weight of `lowest`. That is a
+        round figure, which keeps a rare leap to the top from gaining too fast."""
+        low, high = self._scaled(np.array([lowest, top]))
+        foot = low - (high - low) / 50
+        threshold = self.unit * np.sinh(foot) if self.unit else foot
+        return replace(self, threshold=min(float(threshold), lowest), exponent=1, top=top)
+
+    def _scaled(self, values: Floats) -> Floats:
+        return np.arcsinh(values / self.unit) if self.unit else values

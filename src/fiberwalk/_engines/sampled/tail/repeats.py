@@ -5,7 +5,7 @@ unbiased estimate of the p-value however well the walks mix, as the schedule was
 """
 
 from dataclasses import dataclass, replace
-from math import expm1, hypot, inf, sqrt
+from math import expm1, hypot, inf, log, sqrt
 
 import numpy as np
 
@@ -31,6 +31,31 @@ _FUNCTION_TASK_TABLES = 1024
 _MOST_RAISED = 1.5
 # The distance between the quartiles of the standard normal law.
 _QUARTILE_RANGE = 1.349
+
+
+@dataclass(frozen=True, eq=False)
+class TailEstimate:
+    # Weighted tables of the tail. Their mass, over `tables`, estimates the p-value.
+    tally: Tally
+    tables: float
+    relative_error: float
+    # How many equal and independent repeats the error rests on.
+    repeats: float
+    # Rows of a value of the statistic, and log10 of a rough chance of reaching it.
+    curve: Floats
+
+    @property
+    def log_chance(self) -> float:
+        return self.tally.log_tail - log(self.tables)
+
+    def whole_tally(self) -> Tally:
+        """Of the whole fiber. The mass below the observed value is what the tail leaves."""
+        whole = Tally.merged([self.tally])
+        rest = np.full((1, 3), -np.inf)
+        left = self.tables - np.exp(self.tally.log_tail)
+        rest[0, BELOW] = np.log(left) if left > 0 else -np.inf
+        whole.add_summed(rest)
+        return whole
 
 
 @dataclass(frozen=True)
@@ -84,7 +109,7 @@ class Repeats:
 
     def __init__(self, job: Job, problem: Problem, schedule: Schedule, key: int) -> None:
         """`key` keeps their random streams apart from those of another schedule."""
-        self._job, self.problem, self.schedule, self._key = job, problem, schedule, key
+        self._job, self._problem, self.schedule, self._key = job, problem, schedule, key
         self._tally = Tally(*job.reader.ties())
         self._log_chances, self._efforts = np.empty(0), np.empty(0)
         # For each round, its effort times the relative error that its quartiles point to.
@@ -93,8 +118,8 @@ class Repeats:
 
     def start(self, most_cost: float) -> None:
         """A repeat of many stages needs more tables, or it is too skewed to show its error."""
-        effort = _REPEATS * (_FEWEST_TABLES + len(self.schedule.stages) / 2)
-        self.run(Round.of(min(effort, most_cost / self.schedule.cost), 1, self.problem.width))
+        effort = _REPEATS * max(_FEWEST_TABLES, len(self.schedule.stages) / 2)
+        self.run(Round.of(min(effort, most_cost / self.schedule.cost), 1, self._problem.width))
 
     def extend(self, cost: float) -> None:
         """Runs a round of about this cost, unless that is less than the least."""
@@ -105,16 +130,16 @@ class Repeats:
         if variance > len(self.schedule.stages):
             self._stretch *= 3
         self._stretch = max(min(self._stretch, int(cost / self.least_cost / 2)), 1)
-        self.run(Round.of(cost / self.schedule.cost, self._stretch, self.problem.width))
+        self.run(Round.of(cost / self.schedule.cost, self._stretch, self._problem.width))
 
     def run(self, plan: Round) -> None:
         job, pool = self._job, self._job.options.pool
         most = _FUNCTION_TASK_TABLES if isinstance(job.reader, UserStatistic) else _TASK_TABLES
-        each = max(min(most, _TASK_CELLS // self.problem.width) // plan.tables, 1)
+        each = max(min(most, _TASK_CELLS // self._problem.width) // plan.tables, 1)
         sizes = [min(each, plan.repeats - start) for start in range(0, plan.repeats, each)]
         tasks = [
             _Task(
-                self.problem,
+                self._problem,
                 self.schedule,
                 Round(size, plan.tables, plan.stretch),
                 stream(job.options.seeds, TAIL, self._key, 1 + len(self._quartile_errors), index),
@@ -168,14 +193,8 @@ class Repeats:
         # Repeats that agree exactly have still seen only so many tables.
         return max(seen, feared, 1 / self.effort)
 
-    def tally(self) -> Tally:
-        """Of the whole fiber. The mass below the observed value is what the tail leaves."""
-        whole = Tally.merged([self._tally])
-        rest = np.full((1, 3), -np.inf)
-        left = self.effort - np.exp(self._tally.log_tail)
-        rest[0, BELOW] = np.log(left) if left > 0 else -np.inf
-        whole.add_summed(rest)
-        return whole
+    def estimate(self, error: float) -> TailEstimate:
+        return TailEstimate(self._tally, self.effort, error, self.worth, self.schedule.curve)
 
 
 def _quartile_error(log_chances: Floats) -> float:

@@ -17,6 +17,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fiberwalk._core.run.control import Control
+from fiberwalk._core.statistics.whole_tables import UserStatistic
 from fiberwalk._engines.sampled.tail.laws import Law
 from fiberwalk._engines.sampled.tail.population import Population, Problem, Walk
 from fiberwalk._limits import OutOfReachError
@@ -94,9 +95,10 @@ class Pilot:
 
     def _climb(self) -> None:
         """Steepens a ramp from just below the present values to the observed one."""
-        top, lowest = self._problem.threshold, float(self._values.min())
-        line = Law(self._walk.law.beta, lowest - (top - lowest) / 50, 1, top)
-        failures = 0
+        top, unit, failures = self._problem.threshold, 0.0, 0
+        if isinstance(self._problem.reader, UserStatistic):
+            unit = min(abs(top), float(np.median(np.abs(self._values))))
+        line = Law(self._walk.law.beta, unit=unit).with_ramp(float(self._values.min()), top)
         while not self._has_arrived():
             logs, exponent = line.log_ramp(self._values), self._walk.law.exponent
             failures = failures + 1 if np.allclose(logs, logs[0], rtol=1e-9, atol=0) else 0
