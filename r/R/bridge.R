@@ -28,6 +28,9 @@ call_python <- function(name, arguments) {
   unpack(reply$value)
 }
 
+# For a call on the table of a result, whose notices were given when that was made.
+without_notices <- function(call) suppressWarnings(call, classes = "fiberwalk_table_notice")
+
 refuse <- function(...) stop(..., call. = FALSE)
 
 # As doubles, every kind of NA is NaN to NumPy, and counts from 2^31 are exact.

@@ -10,10 +10,8 @@ cell_tests <- function(x, y = NULL, model = independence(), structural_zeros = N
   }
   counts <- as_counts(x, y, structural_zeros, names)
   result <- call_python("cells.tests", c(
-    list(
-      x = pack_table(counts), model = pack_model(model),
-      precision = number(precision, "precision"), n_samples = number(n_samples, "n_samples")
-    ),
+    list(x = pack_table(counts), model = pack_model(model)),
+    size_options(n_samples, precision),
     chain_options(burn_in, thin, chains),
     run_options(method, workers, seed, progress)
   ))
@@ -73,13 +71,11 @@ as.data.frame.fiberwalk_cells <- function(x, row.names = NULL, optional = FALSE,
   )
 }
 
-cell_pvalue_text <- function(value, bound, kind, digits) {
+cell_pvalue_text <- function(value, bound, kind, log10_value, digits) {
   if (is.na(bound)) {
     return(format(value, digits = if (kind == "exact") digits else 2))
   }
-  unit <- 10^(floor(log10(bound)) - 1)
-  text <- paste("<", format(ceiling(round(bound / unit, 9)) * unit, digits = 2))
-  if (kind == "proved bound") paste(text, "(proved)") else text
+  if (kind == "proved bound") paste(bound_text(log10_value), "(proved)") else bound_text(log10(bound))
 }
 
 print.fiberwalk_cells <- function(x, digits = 3, alpha = 0.05, ...) {
@@ -87,15 +83,14 @@ print.fiberwalk_cells <- function(x, digits = 3, alpha = 0.05, ...) {
   tested <- sum(!is.na(cells$residual))
   found <- sum(x$adjusted_pvalues <= alpha, na.rm = TRUE)
   cat("Tests of each cell under the ", model_name(x$model), " model\n", sep = "")
-  drawn <- format(x$n_samples, big.mark = ",", scientific = FALSE)
-  cat(x$algorithm, if (x$n_samples) c(", ", drawn, " tables"), "\n\n", sep = "")
+  cat(x$algorithm, if (x$n_samples) c(", ", count_text(x$n_samples), " tables"), "\n\n", sep = "")
   cat(found, " of ", tested, " cells have an adjusted p-value of at most ", alpha, "\n", sep = "")
   # Those that stand out, or else the one that comes nearest.
   cells <- cells[order(-abs(cells$residual))[seq_len(min(max(found, 1), tested))], ]
   if (tested) {
     for (name in c("p.value", "adjusted.p.value")) {
-      parts <- cells[paste0(name, c("", ".bound", ".kind"))]
-      cells[[name]] <- mapply(cell_pvalue_text, parts[[1]], parts[[2]], parts[[3]], digits)
+      parts <- cells[c(paste0(name, c("", ".bound", ".kind")), paste0("log10.", name))]
+      cells[[name]] <- mapply(cell_pvalue_text, parts[[1]], parts[[2]], parts[[3]], parts[[4]], digits)
     }
     print(cells[1:7], digits = digits, row.names = FALSE)
   }

@@ -14,10 +14,9 @@ conditional_test <- function(x, y = NULL, model = independence(), against = NULL
   arguments <- c(
     list(
       x = pack_table(counts), model = pack_model(model),
-      against = if (!is.null(against)) pack_model(against, "against"),
-      precision = number(precision, "precision"), n_samples = number(n_samples, "n_samples"),
-      relative_precision = number(relative_precision, "relative_precision")
+      against = if (!is.null(against)) pack_model(against, "against")
     ),
+    size_options(n_samples, precision, relative_precision),
     chain_options(burn_in, thin, chains),
     run_options(method, workers, seed, progress)
   )
@@ -42,11 +41,8 @@ scan_change_point <- function(x, y = NULL, method = "auto", n_samples = NULL, pr
   names <- c(deparse1(substitute(x)), deparse1(substitute(y)))
   counts <- as_counts(x, y, NULL, names)
   result <- call_python("conditional.scan", c(
-    list(
-      x = pack_table(counts),
-      precision = number(precision, "precision"), n_samples = number(n_samples, "n_samples"),
-      relative_precision = number(relative_precision, "relative_precision")
-    ),
+    list(x = pack_table(counts)),
+    size_options(n_samples, precision, relative_precision),
     run_options(method, workers, seed, progress)
   ))
   title <- "Scan for a change point, against independence"
@@ -55,6 +51,15 @@ scan_change_point <- function(x, y = NULL, method = "auto", n_samples = NULL, pr
   test$surface <- labelled(result$surface, counts[-nrow(counts), -ncol(counts), drop = FALSE])
   class(test) <- c("fiberwalk_scan", class(test))
   test
+}
+
+# Not every test takes `relative_precision`, so it is sent only if it is given.
+size_options <- function(n_samples, precision, relative_precision = NULL) {
+  options <- list(
+    n_samples = number(n_samples, "n_samples"), precision = number(precision, "precision")
+  )
+  options$relative_precision <- number(relative_precision, "relative_precision")
+  options
 }
 
 chain_options <- function(burn_in, thin, chains) {
@@ -82,8 +87,8 @@ new_test <- function(result, title, names, counts, model, against) {
   approximated <- !is.nan(result$asymptotic_pvalue)
   expected <- labelled(result$expected_freq, counts)
   copied <- c(
-    "stderr", "mid_pvalue", "n_samples", "chains", "burn_in", "thin", "ess", "rhat",
-    "acceptance_rate", "null_distribution", "statistic_name", "trace_lengths", "log10_pvalue"
+    "ess", "rhat", "acceptance_rate", "null_distribution", "trace_lengths", "statistic_name",
+    "tail_curve", "advice"
   )
   test <- list(
     statistic = stats::setNames(result[["statistic"]], name),
@@ -94,21 +99,15 @@ new_test <- function(result, title, names, counts, model, against) {
     observed = counts,
     expected = expected,
     residuals = pearson_residuals(counts, expected),
-    pvalue_bound = if (is.null(result$pvalue_bound)) NA_real_ else result$pvalue_bound,
     pvalue_interval = structure(result$confidence_interval, conf.level = 0.95),
     asymptotic_pvalue = if (approximated) result$asymptotic_pvalue else NA_real_,
-    algorithm = result$method,
-    moves = result$moves,
-    tail_curve = result$tail_curve,
-    advice = result$advice,
-    warnings = as.character(unlist(result$warnings)),
     model = model,
     against = against
   )
-  as_htest(c(test, result[copied]), "fiberwalk_test")
+  as_htest(c(test, result[copied]), result, "fiberwalk_test")
 }
 
-# An exact test of a built-in statistic needs no null distribution, so that waits until it is read.
+# An exact p-value or a proved bound needs no null distribution, so that waits until it is read.
 `$.fiberwalk_test` <- function(x, name) {
   if (is_put_off(x, name)) late_null(x)[[name]] else NextMethod()
 }
@@ -123,19 +122,19 @@ is_put_off <- function(x, name) {
 }
 
 late_null <- function(x) {
-  call_python("conditional.late_null", list(
-    x = pack_table(x$observed), model = pack_model(x$model), statistic = x$statistic_name
-  ))
+  against <- x[["against"]]
+  arguments <- list(
+    x = pack_table(x$observed), is_scan = inherits(x, "fiberwalk_scan"), method = x$algorithm,
+    model = pack_model(x$model), against = if (!is.null(against)) pack_model(against),
+    statistic = if (is.null(against)) x$statistic_name
+  )
+  without_notices(call_python("conditional.late_null", arguments))
 }
 
-# print.htest() would show a p-value that is only a bound as if it were resolved.
 print.fiberwalk_test <- function(x, digits = getOption("digits"), ...) {
   values <- c(x$statistic, x$parameter)
   values <- paste(names(values), "=", vapply(values, format, "", digits = max(1, digits - 2)))
   digits <- max(1, digits - 3)
-  cat("\n", paste0(strwrap(x$method, prefix = "\t"), "\n"), "\n", sep = "")
-  cat("data:  ", x$data.name, "\n", sep = "")
-  writeLines(toString(c(values, pvalue_text(x, digits))))
   lines <- c(
     algorithm_text(x),
     if (!is.na(x$asymptotic_pvalue)) {
@@ -145,57 +144,46 @@ print.fiberwalk_test <- function(x, digits = getOption("digits"), ...) {
         if (small) "< 1e-300" else paste("=", format(x$asymptotic_pvalue, digits = digits))
       )
     },
-    if (!is.null(x[["corner"]])) corner_text(x),
-    sprintf("advice: %s", x[["advice"]]),
-    sprintf("warning: %s", x$warnings)
+    if (!is.null(x[["corner"]])) corner_text(x)
   )
-  writeLines(c(strwrap(lines, exdent = 2), ""))
-  invisible(x)
-}
-
-pvalue_text <- function(x, digits = 4) {
-  if (is.na(x$stderr)) {
-    return("p-value unknown")
-  }
-  if (is.na(x$pvalue_bound)) {
-    return(paste("p-value =", format(x$p.value, digits = digits)))
-  }
-  unit <- 10^(floor(log10(x$pvalue_bound)) - 1)
-  sampled <- x$n_samples && x$algorithm != "tail"
-  bound <- if (sampled) ceiling(x$pvalue_bound / unit) * unit else x$pvalue_bound
-  paste("p-value <", format(bound, digits = 2))
+  print_htest(x, c(values, pvalue_text(x, digits)), lines, 0.9 * getOption("width"))
 }
 
 algorithm_text <- function(x) {
+  if (is_proved(x)) {
+    return("bound: Chernoff's inequality, with no sampling")
+  }
   if (!x$n_samples) {
     return("exact p-value, with no sampling")
   }
-  if (x$algorithm == "tail") {
-    return(tail_text(x))
-  }
-  count <- function(n) formatC(n, format = "f", digits = 0, big.mark = ",")
+  tables <- count_text(x$n_samples)
   error <- if (is.na(x$stderr)) {
     "no effective samples"
   } else if (is.na(x$pvalue_bound)) {
     paste("Monte Carlo standard error:", format(x$stderr, digits = 2))
+  } else if (x$algorithm == "tail") {
+    NULL # The logarithm has the error.
   } else if (x$p.value * (x$n_samples + 1) > 1.5) {
     "95% bound: too few sampled tables were as extreme"
   } else {
     "95% bound: no sampled table was as extreme"
   }
+  if (x$algorithm == "tail") {
+    return(c(error, paste("tail: independent repeats, after a plain sample of", tables, "tables")))
+  }
   if (!x$chains) {
-    return(c(error, paste0(x$algorithm, ": ", count(x$n_samples), " independent tables")))
+    return(c(error, paste0(x$algorithm, ": ", tables, " independent tables")))
   }
   c(
     error,
     sprintf(
-      "%s: %s tables from %s %s, burn-in %s, thin %s", x$algorithm, count(x$n_samples),
-      count(x$chains), ngettext(x$chains, "chain", "chains"), count(x$burn_in), count(x$thin)
+      "%s: %s tables from %s %s, burn-in %s, thin %s", x$algorithm, tables, count_text(x$chains),
+      ngettext(x$chains, "chain", "chains"), count_text(x$burn_in), count_text(x$thin)
     ),
     paste("moves:", x$moves),
     sprintf(
       "mixing: %s effective samples, R-hat %.3f, %.0f%% of steps moved",
-      count(x$ess), x$rhat, 100 * x$acceptance_rate
+      count_text(x$ess), x$rhat, 100 * x$acceptance_rate
     )
   )
 }

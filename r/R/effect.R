@@ -15,7 +15,8 @@ effect_test <- function(x, effect = NULL, model = independence(), alternative = 
   counts <- as_counts_or_strata(x, y, structural_zeros, names)
   result <- call_python("effect.effect", c(
     list(x = pack_table(counts), effect = pack_effect(effect, model), model = pack_model(model)),
-    effect_options(alternative, two_sided, confidence_level, n_samples, precision),
+    effect_options(alternative, two_sided, confidence_level),
+    size_options(n_samples, precision),
     chain_options(burn_in, thin, chains),
     run_options(method, workers, seed, progress)
   ))
@@ -38,14 +39,15 @@ trend_test <- function(x, row_scores = NULL, col_scores = NULL, model = independ
       x = pack_table(counts), row_scores = pack_scores(row_scores, "row_scores"),
       col_scores = pack_scores(col_scores, "col_scores"), model = pack_model(model)
     ),
-    effect_options(alternative, two_sided, confidence_level, n_samples, precision),
+    effect_options(alternative, two_sided, confidence_level),
+    size_options(n_samples, precision),
     chain_options(burn_in, thin, chains),
     run_options(method, workers, seed, progress)
   ))
   new_effect(result, name, counts, model)
 }
 
-effect_options <- function(alternative, two_sided, level, n_samples, precision) {
+effect_options <- function(alternative, two_sided, level) {
   sides <- c("two.sided", "less", "greater")
   side <- pmatch(sub("-", ".", word(alternative, "alternative"), fixed = TRUE), sides)
   if (is.na(side)) {
@@ -57,8 +59,7 @@ effect_options <- function(alternative, two_sided, level, n_samples, precision) 
   if (level <= 0 || level >= 1) refuse("`conf.level` must lie between 0 and 1, not ", level, ".")
   list(
     alternative = c("two-sided", "less", "greater")[side],
-    two_sided = word(two_sided, "two_sided"), confidence_level = level,
-    n_samples = number(n_samples, "n_samples"), precision = number(precision, "precision")
+    two_sided = word(two_sided, "two_sided"), confidence_level = level
   )
 }
 
@@ -108,10 +109,7 @@ new_effect <- function(result, names, counts, model) {
   scale <- paste("log", result$ratio_name)
   interval <- function(ends) structure(ends, conf.level = result$confidence_level)
   common <- if (length(dim(counts)) == 3) "a common" else "one"
-  copied <- c(
-    "ratio", "ratio_name", "mid_pvalue", "two_sided", "stderr", "estimate_stderr",
-    "interval_stderr", "n_samples", "chains", "burn_in", "thin"
-  )
+  copied <- c("ratio", "ratio_name", "two_sided", "estimate_stderr", "interval_stderr", "odds_of")
   test <- list(
     statistic = c(S = result[["statistic"]]),
     p.value = result[["pvalue"]],
@@ -125,17 +123,12 @@ new_effect <- function(result, names, counts, model) {
     ),
     data.name = paste(names, collapse = " and "),
     ratio_interval = interval(result$ratio_interval),
-    pvalue_bound = if (is.null(result$pvalue_bound)) NA_real_ else result$pvalue_bound,
     pvalue_curve = data.frame(effect = result$curve[, 1], p.value = result$curve[, 2]),
-    odds_of = result$odds_of,
     observed = counts,
     scores = array(result$scores, dim(counts)[1:2], dimnames(counts)[1:2]),
-    algorithm = result$method,
-    moves = result$moves,
-    warnings = as.character(unlist(result$warnings)),
     model = model
   )
-  as_htest(c(test, result[copied]), "fiberwalk_effect")
+  as_htest(c(test, result[copied]), result, "fiberwalk_effect")
 }
 
 print.fiberwalk_effect <- function(x, digits = getOption("digits"), ...) {
@@ -147,27 +140,26 @@ print.fiberwalk_effect <- function(x, digits = getOption("digits"), ...) {
   }
   relation <- c(two.sided = "not equal to", less = "less than", greater = "greater than")
   errors <- vapply(c(x$stderr, x$estimate_stderr, x$interval_stderr), format, "", digits = 2)
-  count <- formatC(x$n_samples, format = "f", digits = 0, big.mark = ",")
-  cat("\n", paste0(strwrap(x$method, prefix = "\t"), "\n"), "\n", sep = "")
-  cat("data:  ", x$data.name, "\n", sep = "")
   lines <- c(
-    paste0("S = ", format(x$statistic, digits = 12), ", ", pvalue_text(x, max(1, digits - 3))),
     paste("alternative hypothesis: true", names(x$estimate), "is", relation[[x$alternative]], "0"),
     span(names(x$estimate), x$estimate, x$conf.int),
     span(x$ratio_name, x$ratio, x$ratio_interval),
     sprintf("odds of: %s", x[["odds_of"]]),
-    if (x$algorithm == "numerical") "numerical: a sum whose error is estimated, and not bounded",
-    if (!x$n_samples && x$algorithm != "numerical") "exact, with no sampling",
     if (x$n_samples) {
+      # A proved bound has no Monte Carlo error.
+      of_pvalue <- if (is_proved(x)) "" else paste(errors[1], "(p-value), ")
       sprintf(
-        "%s: %s tables; Monte Carlo errors %s (p-value), %s (estimate), %s and %s (its ends)",
-        x$algorithm, count, errors[1], errors[2], errors[3], errors[4]
+        "%s: %s tables; Monte Carlo errors %s%s (estimate), %s and %s (its ends)",
+        x$algorithm, count_text(x$n_samples), of_pvalue, errors[2], errors[3], errors[4]
       )
-    },
-    sprintf("warning: %s", x$warnings)
+    } else if (x$algorithm == "numerical") { # Only in a result that release 0.2.0 saved.
+      "numerical: a sum whose error is estimated, and not bounded"
+    } else {
+      "exact, with no sampling"
+    }
   )
-  writeLines(c(strwrap(lines, 90, exdent = 2), ""))
-  invisible(x)
+  first <- c(paste("S =", format(x$statistic, digits = 12)), pvalue_text(x, max(1, digits - 3)))
+  print_htest(x, first, lines, 90)
 }
 
 # broom's tidy() and glance(). The method for any "htest" would ignore these options.

@@ -30,6 +30,9 @@ draw <- function(f, defaults, ...) {
   do.call(f, c(defaults[!names(defaults) %in% names(given)], given), quote = TRUE)
 }
 
+# The sum of log x! is not on the scale of its chi-square approximation.
+has_chi_square <- function(x) isTRUE(x$parameter > 0) && x$statistic_name != "probability"
+
 plot_null <- function(x, ...) {
   values <- x$null_distribution
   observed <- unname(x$statistic)
@@ -41,8 +44,7 @@ plot_null <- function(x, ...) {
   bars <- graphics::hist(values, histogram_breaks(values, width), plot = FALSE)
   limits <- range(bars$breaks, if (near) observed)
 
-  # The sum of log x! is not on the scale of its chi-square approximation.
-  curved <- isTRUE(x$parameter > 0) && x$statistic_name != "probability"
+  curved <- has_chi_square(x)
   grid <- seq(max(limits[1], 0), max(limits[2], 0), length.out = 400)
   curve <- if (curved) stats::dchisq(grid, x$parameter) else 0
   top <- max(bars$density, min(max(curve), 1.5 * max(bars$density)))
@@ -85,7 +87,7 @@ histogram_breaks <- function(values, width) {
 
 plot_trace <- function(x, ...) {
   if (!x$n_samples) {
-    refuse("This p-value is exact, so there is no trace. Use kind = \"null\".")
+    refuse("No tables were sampled, so there is no trace. Use kind = \"null\".")
   }
   chain <- rep(seq_along(x$trace_lengths), x$trace_lengths)
   traces <- split(x$null_distribution, chain)
@@ -108,10 +110,8 @@ plot_residuals <- function(x, ..., title = "Pearson residuals") {
   }
   values <- replace(x$residuals, is.na(x$observed), NA)
   reach <- max(abs(values), 2, na.rm = TRUE)
-  regions <- suppressWarnings(
-    call_python("fit.regions", list(x = pack_table(x$observed), model = pack_model(x$model))),
-    classes = "fiberwalk_table_notice" # The test or the fit has given these.
-  )
+  arguments <- list(x = pack_table(x$observed), model = pack_model(x$model))
+  regions <- without_notices(call_python("fit.regions", arguments))
   colours <- grDevices::hcl.colors(63, "Blue-Red 3")
   heat_map(values, c(-reach, reach), colours, list(main = title), ...)
   outline(regions)

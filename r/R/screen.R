@@ -28,10 +28,9 @@ screen_tables <- function(x, model = independence(), against = NULL, statistic =
       x = tables, model = pack_model(model), structural_zeros = structural_zeros,
       against = if (!is.null(against)) pack_model(against, "against"),
       statistic = if (!is.null(statistic)) word(statistic, "statistic"),
-      alternative = chartr(".", "-", alternative),
-      precision = number(precision, "precision"), n_samples = number(n_samples, "n_samples"),
-      relative_precision = number(relative_precision, "relative_precision")
+      alternative = chartr(".", "-", alternative)
     ),
+    size_options(n_samples, precision, relative_precision),
     run_options(method, workers, seed, progress)
   ))
   known <- function(values) replace(values, is.nan(values), NA)
@@ -40,7 +39,8 @@ screen_tables <- function(x, model = independence(), against = NULL, statistic =
   data.frame(
     table = if (is.null(keys)) seq_along(error) else keys,
     statistic = known(found[["statistic"]]), p.value = known(found[["pvalue"]]),
-    log10.p.value = known(found$log10_pvalue), stderr = known(found$stderr), error = error
+    log10.p.value = known(found$log10_pvalue), stderr = known(found$stderr), error = error,
+    proved.bound = found$proved_bound == 1
   )
 }
 

@@ -1,30 +1,16 @@
-# The estimator for very small p-values: its printed lines, and the plot of the tail.
-
-tail_text <- function(x) {
-  error <- if (is.na(x$pvalue_bound)) {
-    paste("Monte Carlo standard error:", format(x$stderr, digits = 2))
-  } else {
-    sprintf(
-      "log10 p-value = %.2f, Monte Carlo standard error: %.2f",
-      x$log10_pvalue, x$stderr / x$p.value / log(10)
-    )
-  }
-  tables <- formatC(x$n_samples, format = "f", digits = 0, big.mark = ",")
-  c(error, paste("tail: independent repeats, after a plain sample of", tables, "tables"))
-}
+# The plot of the chance of reaching each value of the statistic.
 
 # Heights are logarithms to base 10, since a chance may be too small for a double.
 plot_tail <- function(x, ...) {
   null <- null_tail(x$null_distribution)
   observed <- unname(x$statistic)
-  height <- if (is.null(x[["log10_pvalue"]])) NA_real_ else x[["log10_pvalue"]]
-  bounded <- !is.na(x$pvalue_bound) && (is.na(height) || (x$n_samples && x$algorithm != "tail"))
-  if (bounded) height <- log10(x$pvalue_bound)
-  if (is.na(height)) height <- log10(x$p.value)
+  height <- known_log10(x)
+  bounded <- is_proved(x) || (is.na(height) && !is.na(x$pvalue_bound))
+  if (is.na(height)) height <- log10(if (bounded) x$pvalue_bound else x$p.value)
   limits <- range(null$x, observed)
   bottom <- min(null$y, height, -1)
 
-  curved <- isTRUE(x$parameter > 0) && x$statistic_name != "probability"
+  curved <- has_chi_square(x)
   if (curved) {
     grid <- seq(limits[1], limits[2], length.out = 300)
     curve <- stats::pchisq(grid, x$parameter, lower.tail = FALSE, log.p = TRUE) / log(10)

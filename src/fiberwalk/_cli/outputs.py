@@ -92,6 +92,10 @@ def names(labels: Sequence[Any] | None, size: int) -> list[Any]:
     ]
 
 
+def without_nan(values: Iterable[Any]) -> list[Any]:
+    return [value if value == value else "" for value in values]
+
+
 def matrix_lines(values: Any, table: fw.Table) -> Iterator[list[Any]]:
     yield ["", *names(table.col_labels, table.shape[1])]
     for name, row in zip(names(table.row_labels, table.shape[0]), np.asarray(values), strict=True):

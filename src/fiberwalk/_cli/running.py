@@ -2,14 +2,13 @@
 
 import sys
 from argparse import Namespace
-from dataclasses import replace
+from copy import copy
 from typing import Any
-
-import numpy as np
 
 import fiberwalk as fw
 from fiberwalk._cli import console, inputs, models, outputs
 from fiberwalk._cli.wording import UsageError, flag, spelled
+from fiberwalk.messages import Message
 
 CHAIN = "burn_in", "thin", "chains"
 _UNUSED_BY = {"direct": CHAIN, "exact": (*CHAIN, "samples", "precision", "relative_precision")}
@@ -40,16 +39,10 @@ def report(result: fw.Result | fw.EffectResult | fw.CellTests | fw.Fit, args: Na
     outputs.save_plot(result, args)
 
 
-def _text(result: fw.Result | fw.EffectResult | fw.CellTests | fw.Fit) -> str:
-    """The printed form, less the warnings, which have gone to standard error."""
-    if isinstance(result, fw.Result):  # A copy would work out the curve, which is not printed.
-        advice = result.advice and spelled(result.advice)
-        result = replace(result, advice=advice, tail_curve=np.empty((0, 2)))
-    text = str(result if isinstance(result, fw.Fit) else replace(result, warnings=()))
-    labels = [*(result.table.row_labels or ()), *(result.table.col_labels or ())]
-    if isinstance(result, fw.Fit) and "\n  effect " in text:
-        labels += result.effects
-    for label in sorted(map(str, labels), key=len, reverse=True):
-        if "\n" in label:  # It must not pass for a line of the report.
-            text = text.replace(label, console.printable(label))
-    return text
+def _text(result: object) -> str:
+    """The printed form in terms of flags, less the warnings, which have gone to standard error."""
+    shown = copy(result)  # `dataclasses.replace` would work out every field that is left for later.
+    fields = vars(shown)
+    fields |= {name: spelled(text) for name, text in fields.items() if isinstance(text, Message)}
+    fields["warnings"] = ()
+    return str(shown)

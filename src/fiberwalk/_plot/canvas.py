@@ -34,6 +34,14 @@ def caption(ax: Any, title: str, x: str, y: str) -> None:
     ax.set_title(title, fontsize="medium", **PLAIN)
     ax.set_xlabel(x, **PLAIN)
     ax.set_ylabel(y, **PLAIN)
+    if not ax.images:  # Only a map has a whole frame.
+        ax.spines[["top", "right"]].set_visible(False)
+
+
+def headline(subject: str, result: Any) -> str:
+    """A title that words the p-value as the result's printed form does."""
+    doubt = "\n(unreliable: see the result's warnings)" * bool(result.warnings)
+    return f"{subject}\n{dict(result._lines())['p-value']}{doubt}"
 
 
 def legend(ax: Any, **options: Any) -> None:

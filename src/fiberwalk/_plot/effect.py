@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import fiberwalk as fw
-from fiberwalk._plot.canvas import BLUE, INK, RED, axes, caption, legend, short
+from fiberwalk._plot.canvas import BLUE, INK, RED, axes, caption, headline, legend, short
 
 
 def plot_effect(result: "fw.EffectResult", ax: Any) -> Any:
@@ -29,10 +29,8 @@ def plot_effect(result: "fw.EffectResult", ax: Any) -> Any:
     ax.set_xlim(effects[0], effects[-1])
     ax.set_ylim(0, 1.3)
     ax.set_yticks(np.linspace(0, 1, 6))
-    ax.spines[["top", "right"]].set_visible(False)
-    pvalue = f"p {'=' if result.pvalue_bound is None else '<'} {result.pvalue:.3g}"
     sides = "two-sided" if result.alternative == "two-sided" else "one-sided"
-    title = f"{short(result.effect_name, 40)}: {result.ratio_name} {result.ratio:.4g}, {pvalue}"
-    caption(ax, title, f"effect (log {result.ratio_name})", f"{sides} p-value")
+    title = f"{short(result.effect_name, 40)}: {result.ratio_name} {result.ratio:.4g}"
+    caption(ax, headline(title, result), f"effect (log {result.ratio_name})", f"{sides} p-value")
     legend(ax, loc="upper center", ncols=2, framealpha=0.9, edgecolor="none")
     return ax

@@ -1,12 +1,23 @@
 """The statistic under the model: its distribution, and its course along each chain."""
 
-from math import ceil, floor, isnan, log10
+from math import ceil, isnan
 from typing import Any
 
 import numpy as np
 
 import fiberwalk as fw
-from fiberwalk._plot.canvas import BLUE, ORANGE, PLAIN, RED, axes, caption, legend, number, short
+from fiberwalk._plot.canvas import (
+    BLUE,
+    ORANGE,
+    PLAIN,
+    RED,
+    axes,
+    caption,
+    headline,
+    legend,
+    number,
+    short,
+)
 from fiberwalk._types import Floats
 from fiberwalk.messages import Message, Setting
 
@@ -40,18 +51,13 @@ def null_distribution(result: "fw.Result", ax: Any) -> Any:
         ax.stairs(heights, edges, fill=True, color=BLUE, label=label)
     top = heights.max(initial=0) or 1.0
     unit = "probability" if discrete else "density"
-    if (
-        result.dof
-        and not isnan(result.asymptotic_pvalue)
-        and result.statistic_name != "probability"
-    ):
+    if _has_chi_square(result):
         low, high, peak = _chi_square(ax, result.dof, low, high)
         top = max(top, min(peak, 2 * top))
         unit = "probability (bars), density (curve)" if discrete else unit
     _mark_observed(ax, result.statistic, low, high)
     ax.set_ylim(0, 1.4 * top)
-    ax.spines[["top", "right"]].set_visible(False)
-    caption(ax, f"{_subject(result)}: {_pvalue(result)}", _name(result), unit)
+    caption(ax, headline(_subject(result), result), _name(result), unit)
     legend(ax, loc="upper right", frameon=False)
     return ax
 
@@ -60,7 +66,7 @@ def traces(result: "fw.Result", ax: Any) -> Any:
     if not result.n_samples:
         raise ValueError(
             Message(
-                "The p-value is exact, so there is no trace to plot.",
+                "No tables were sampled, so there is no trace to plot.",
                 remedy=[
                     "Plot the null distribution, or run chains with ",
                     Setting("method", "metropolis"),
@@ -92,7 +98,6 @@ def traces(result: "fw.Result", ax: Any) -> Any:
     shown = f" (one in {stride:,} shown)" if stride > 1 else ""
     caption(ax, title, f"kept table{shown}", _name(result))
     ax.margins(x=0)
-    ax.spines[["top", "right"]].set_visible(False)
     handles = ax.get_legend_handles_labels()[0]
     handles = handles if len(lines) <= 10 else handles[-1:]
     legend(ax, handles=handles, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
@@ -182,13 +187,7 @@ def _subject(result: "fw.Result") -> str:
     return f"{result.model.name.capitalize()} {against}"
 
 
-def _pvalue(result: "fw.Result") -> str:
-    bound = result.pvalue_bound
-    if isnan(result.stderr):
-        return "p unknown"
-    if bound is not None and result.n_samples and result.method != "tail":
-        unit = 10.0 ** (floor(log10(bound)) - 1)
-        bound = ceil(bound / unit) * unit
-    text = f"p = {result.pvalue:.{2 if result.n_samples else 4}g}"
-    text = text if bound is None else f"p < {bound:.2g}"
-    return text + "\n(unreliable: see the result's warnings)" * bool(result.warnings)
+def _has_chi_square(result: "fw.Result") -> bool:
+    """The sum of log x! is not on the scale of its approximation."""
+    is_on_scale = result.statistic_name != "probability"
+    return is_on_scale and result.dof > 0 and not isnan(result.asymptotic_pvalue)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 import fiberwalk as fw
-from fiberwalk._plot.canvas import BLUE, INK, ORANGE, RED, axes, caption, legend, number
-from fiberwalk._plot.null import _name, _pvalue, _subject
+from fiberwalk._plot.canvas import BLUE, INK, ORANGE, RED, axes, caption, headline, legend, number
+from fiberwalk._plot.null import _has_chi_square, _name, _subject
 from fiberwalk._types import Floats
 
 # The curve of the null distribution ends where only this many of its values lie beyond.
@@ -23,11 +23,13 @@ def tail_chances(result: "fw.Result", ax: Any) -> Any:
     label = f"{result.n_samples:,} sampled tables" if result.n_samples else "null distribution"
     ax.step(values, heights, where="pre", color=BLUE, linewidth=3, label=label)
     observed, height = result.statistic, result.log10_pvalue
-    is_bound = result.pvalue_bound is not None and result.method != "tail"
-    if is_bound and (result.n_samples or isnan(height)):
-        height, marker = np.log10(result.pvalue_bound or 1), "v"
-    else:
-        marker = "o"
+    bound = result.pvalue_bound
+    is_unresolved = bound is not None and (
+        isnan(height) or (result.n_samples > 0 and result.method != "tail")
+    )
+    if is_unresolved:
+        height = np.log10(bound or 1)
+    note = " (proved upper bound)" if result.proved_bound else " (upper bound)" * is_unresolved
     if len(result.tail_curve):
         points = np.vstack([(values[-1], heights[-1]), result.tail_curve, (observed, height)])
         inner = slice(1, -1)
@@ -35,23 +37,17 @@ def tail_chances(result: "fw.Result", ax: Any) -> Any:
         ax.plot(*points.T, **style, label="tail estimator (rough)")
     low, high = min(values[0], observed), max(values[-1], observed)
     bottom = min(heights[-1], height, -1.0)
-    if (
-        result.dof
-        and not isnan(result.asymptotic_pvalue)
-        and result.statistic_name != "probability"
-    ):
+    if _has_chi_square(result):
         x = np.linspace(low, high, 300)
         curve = _log10_chi_square(x, result.dof)
         ax.plot(x, curve, color=ORANGE, linewidth=1.8, label=f"chi-square, {result.dof:,} df")
         bottom = min(bottom, max(curve[-1], 3 * bottom))
-    label = f"observed, {number(observed)}" + " (upper bound)" * (marker == "v")
-    ax.plot([observed], [height], marker, color=RED, label=label)
+    label = f"observed, {number(observed)}{note}"
+    ax.plot([observed], [height], "v" if note else "o", color=RED, label=label)
     ax.set_ylim(1.06 * bottom, -0.04 * bottom)
     ax.yaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
     ax.yaxis.set_major_formatter(FuncFormatter(lambda y, _: f"1e{y:.0f}" if y else "1"))
-    ax.spines[["top", "right"]].set_visible(False)
-    title = f"{_subject(result)}: {_pvalue(result)}"
-    caption(ax, title, _name(result), "chance of a value as large")
+    caption(ax, headline(_subject(result), result), _name(result), "chance of a value as large")
     legend(ax, loc="lower left", frameon=False)
     return ax
 

@@ -12,45 +12,43 @@ from .inputs import as_model, as_statistic, as_table, as_table_or_strata
 _RESULT_FIELDS = (
     "statistic statistic_name dof pvalue pvalue_bound stderr mid_pvalue asymptotic_pvalue method "
     "moves n_samples chains burn_in thin ess rhat acceptance_rate warnings expected_freq "
-    "tail_curve advice log10_pvalue"
+    "tail_curve advice log10_pvalue proved_bound"
 )
 _NULL_FIELDS = "null_distribution", "trace_lengths"
 
 
-def test(x: Fields, model: Fields, against: Any, statistic: Any, **options: Any) -> Fields:
-    if callable(statistic):
-        statistic, options["workers"] = as_statistic(statistic), 1
-    result = fw.conditional_test(
-        as_table_or_strata(x),
-        as_model(model),
-        against=as_model(against),
-        statistic=statistic,
-        **options,
-    )
-    if isinstance(result.table, fw.Strata):
-        expected = np.moveaxis(result.expected_freq, 0, -1)
-        return _fields(result) | _null(result) | {"expected_freq": expected}
-    late = result.method == "exact" and against is None and not callable(statistic)
-    return _fields(result) | (dict.fromkeys(_NULL_FIELDS) if late else _null(result))
-
-
-def late_null(x: Fields, model: Fields, statistic: str) -> Fields:
-    return _null(
-        fw.conditional_test(as_table(x), as_model(model), statistic=statistic, method="exact")
-    )
+def test(statistic: Any, **arguments: Any) -> Fields:
+    if callable(statistic):  # R does not keep the function, so the null distribution cannot wait.
+        result = _test(statistic=as_statistic(statistic), **arguments | {"workers": 1})
+        return _fields(result) | _null(result)
+    return _fields(_test(statistic=statistic, **arguments))
 
 
 def scan(x: Fields, **options: Any) -> Fields:
     result = fw.scan_change_point(as_table(x), **options)
-    found = {"corner": np.array(result.corner), "surface": result.surface}
-    return _fields(result) | _null(result) | found
+    return _fields(result) | {"corner": np.array(result.corner), "surface": result.surface}
+
+
+def late_null(x: Fields, is_scan: bool, method: str, **question: Any) -> Fields:
+    """Runs a test that sampled nothing again, for its null distribution."""
+    options: Fields = {"method": "auto" if method == "bound" else "exact", "rng": 0}
+    if is_scan:
+        return _null(fw.scan_change_point(as_table(x), **options))
+    return _null(_test(x, **question, **options))
+
+
+def _test(x: Fields, model: Fields, against: Any, **options: Any) -> fw.Result:
+    table = as_table_or_strata(x)
+    return fw.conditional_test(table, as_model(model), against=as_model(against), **options)
 
 
 def _fields(result: fw.Result) -> Fields:
     fields = {name: getattr(result, name) for name in _RESULT_FIELDS.split()}
-    return fields | {
-        "confidence_interval": np.array(result.confidence_interval()),
-    }
+    if isinstance(result.table, fw.Strata):
+        fields["expected_freq"] = np.moveaxis(result.expected_freq, 0, -1)
+    fields |= _null(result) if result.n_samples else dict.fromkeys(_NULL_FIELDS)
+    interval = np.array(result.confidence_interval())
+    return fields | {"confidence_interval": interval, "notices": result.table.notices}
 
 
 def _null(result: fw.Result) -> Fields:

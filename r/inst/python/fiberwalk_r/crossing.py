@@ -40,4 +40,4 @@ def to_r(value: Any) -> Any:
         return [to_r(item) for item in value]
     if isinstance(value, str):
         return in_r_words(value)
-    return None if value is None else float(value)
+    return value if value is None or isinstance(value, bool) else float(value)

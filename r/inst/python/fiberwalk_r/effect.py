@@ -13,7 +13,7 @@ from .inputs import as_frame, as_model, as_table_or_strata
 _FIELDS = (
     "statistic estimate ratio ratio_name pvalue pvalue_bound mid_pvalue stderr estimate_stderr "
     "alternative two_sided confidence_level method moves n_samples chains burn_in thin effect_name "
-    "scores warnings"
+    "scores warnings log10_pvalue proved_bound"
 )
 _PAIRS = "interval", "ratio_interval", "interval_stderr"
 
@@ -43,5 +43,5 @@ def _fields(result: fw.EffectResult) -> Fields:
     fields = {name: getattr(result, name) for name in _FIELDS.split()}
     pairs = {name: np.array(getattr(result, name)) for name in _PAIRS}
     odds = re.search(r"^  odds of +(.*)", repr(result), re.MULTILINE)
-    fields["odds_of"] = odds and odds[1]
+    fields |= {"odds_of": odds and odds[1], "notices": result.table.notices}
     return fields | pairs | {"curve": np.column_stack(result.pvalue_curve())}

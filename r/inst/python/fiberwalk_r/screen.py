@@ -9,7 +9,7 @@ import fiberwalk as fw
 from .crossing import Fields
 from .inputs import as_frame, as_mask, as_model
 
-_ARRAYS = "statistic", "pvalue", "log10_pvalue", "stderr"
+_ARRAYS = "statistic", "pvalue", "log10_pvalue", "stderr", "proved_bound"
 
 
 def tables(x: Fields, model: Fields, against: Any, structural_zeros: Any, **options: Any) -> Fields:

@@ -2,7 +2,6 @@
 
 from argparse import Namespace
 from collections.abc import Iterator
-from math import isnan
 from typing import Any
 
 import fiberwalk as fw
@@ -52,8 +51,4 @@ def _lines(result: fw.CellTests) -> Iterator[list[Any]]:
     yield ["row", "column", "count", *_COLUMNS]
     for i, row in enumerate(outputs.names(table.row_labels, table.shape[0])):
         for col, *cell in zip(cols, *(array[i].tolist() for array in arrays), strict=True):
-            yield [row, col, *("" if _is_missing(value) else value for value in cell)]
-
-
-def _is_missing(value: Any) -> bool:
-    return value is None or (isinstance(value, float) and isnan(value))
+            yield [row, col, *outputs.without_nan(cell)]

@@ -1,6 +1,7 @@
 """Repeat both examples of Ogawa and Takemura (2011)."""
 
 import os
+import re
 import sys
 from argparse import Namespace
 from collections.abc import Iterator
@@ -42,7 +43,7 @@ def _lines() -> Iterator[str]:
     first = fw.conditional_test(fw.datasets.school_clothing(), model, **_CHAIN)
     yield from _comparison(first, "Pearson statistic", "154", "19", "essentially zero")
     tail = fw.conditional_test(fw.datasets.school_clothing(), model, rng=2011)
-    yield _row("p-value, estimated", f"{tail.pvalue:.1e} +/- {tail.stderr:.0e}")
+    yield _row("p-value, estimated", _pvalue(tail))
     yield _chains(first)
 
     yield ""
@@ -53,7 +54,7 @@ def _lines() -> Iterator[str]:
     second = fw.conditional_test(table, common, against=separate, **_CHAIN)
     yield from _comparison(second, "likelihood ratio", "3.07", "3", "0.43")
     exact = fw.conditional_test(table, common, against=separate, method="exact")
-    yield _row("p-value, exact", f"{exact.pvalue:.4f}")
+    yield _row("p-value, exact", _pvalue(exact))
     yield _chains(second)
     yield ""
     yield "For a table of your own, see: fiberwalk test --help"
@@ -77,8 +78,6 @@ def _save_tables(folder: str) -> Iterator[str]:
 
 
 def _comparison(result: "fw.Result", name: str, statistic: str, dof: str, p: str) -> Iterator[str]:
-    bound = result.pvalue_bound
-    pvalue = f"< {bound:.1e}" if bound else f"{result.pvalue:.4f} +/- {result.stderr:.4f}"
     yield ""
     yield _row("", "fiberwalk", "the paper")
     yield _row(
@@ -86,8 +85,17 @@ def _comparison(result: "fw.Result", name: str, statistic: str, dof: str, p: str
         f"{result.statistic:.2f} on {result.dof} degrees of freedom",
         f"{statistic} on {dof}",
     )
-    yield _row("p-value, sampled", pvalue, p)
+    yield _row("p-value, sampled", _pvalue(result), p)
     yield _row("p-value, chi-square", f"{result.asymptotic_pvalue:.4g}")
+
+
+def _pvalue(result: "fw.Result") -> str:
+    """A bound is taken from the result's printed form, which rounds it up."""
+    if result.pvalue_bound is not None:
+        return re.findall(r"p (< \S+)", str(result))[0] + " (a proved bound)" * result.proved_bound
+    if result.pvalue < 1e-4:
+        return f"{result.pvalue:.1e}" + f" +/- {result.stderr:.0e}" * bool(result.stderr)
+    return f"{result.pvalue:.4f}" + f" +/- {result.stderr:.4f}" * bool(result.stderr)
 
 
 def _chains(result: "fw.Result") -> str:

@@ -81,13 +81,15 @@ def run(args: Namespace) -> None:
 def _lines(
     labels: list[tuple[str, list[Any]]], found: fw.ScreenResult, errors: dict[int, str]
 ) -> Iterator[list[Any]]:
-    own = [*_COLUMNS, "error"]
+    own = [*_COLUMNS, "error", "proved_bound"]
     names = [f"{name} (input)" if name in own else name for name, _ in labels]
     yield [*outputs.names(names, 0), *own]
     for start in range(0, len(found), _LINES_AT_ONCE):
         part = slice(start, start + _LINES_AT_ONCE)
         texts = zip(*(outputs.names(column[part], 0) for _, column in labels), strict=True)
         numbers = zip(*(getattr(found, name)[part].tolist() for name in _COLUMNS), strict=True)
-        for place, (text, values) in enumerate(zip(texts, numbers, strict=True), start):
-            shown = [value if value == value else "" for value in values]
-            yield [*text, *shown, errors.get(place, "")]
+        bounds = found.proved_bound[part].tolist()
+        lines = zip(texts, numbers, bounds, strict=True)
+        for place, (text, values, is_bound) in enumerate(lines, start):
+            shown = outputs.without_nan(values)
+            yield [*text, *shown, errors.get(place, ""), "TRUE" if is_bound else "FALSE"]

@@ -9,7 +9,7 @@ import numpy as np
 from fiberwalk._core.statistics.cell_sums import CELL_STATISTICS
 from fiberwalk._model.base import Model
 from fiberwalk._questions import report as plain
-from fiberwalk._types import Floats
+from fiberwalk._types import Floats, Mask
 
 _ARRAYS = "statistic", "pvalue", "log10_pvalue", "stderr"
 
@@ -21,9 +21,11 @@ class ScreenResult:
     Attributes
     ----------
     statistic, pvalue, log10_pvalue, stderr : ndarray
-        As in `Result`. `stderr` is 0 where the p-value is exact, and equals it where it is a proved
-        bound. All four are NaN for a table that could not be tested.
-        The p-values are not adjusted for their number.
+        As in `Result`. `stderr` is 0 where the p-value is exact. All four are NaN for a table that
+        could not be tested. The p-values are not adjusted for their number.
+    proved_bound : ndarray of bool
+        True where `pvalue`, `log10_pvalue` and `stderr` all give a proved upper bound on the
+        p-value, and not the p-value itself.
     keys : sequence
         The keys of the mapping that was screened, or else the positions from 0.
     errors : dict
@@ -40,6 +42,7 @@ class ScreenResult:
     pvalue: Floats
     log10_pvalue: Floats
     stderr: Floats
+    proved_bound: Mask
     keys: Sequence[Hashable]
     errors: Mapping[Any, str]
     statistic_name: str
@@ -53,7 +56,7 @@ class ScreenResult:
         return len(self.pvalue)
 
     def to_frame(self) -> Any:
-        """A DataFrame of the four arrays and `error`, indexed by the keys. It needs pandas.
+        """A DataFrame of the arrays and `error`, indexed by the keys. It needs pandas.
 
         Returns
         -------
@@ -74,7 +77,7 @@ class ScreenResult:
                 errors[place] = str(self.errors[self.keys[place]])
         index = pd.Index(self.keys if isinstance(self.keys, range) else list(self.keys))
         columns = {name: getattr(self, name) for name in _ARRAYS}
-        return pd.DataFrame(columns | {"error": errors}, index=index)
+        return pd.DataFrame(columns | {"error": errors, "proved_bound": self.proved_bound}, index)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values that are valid JSON. NaN becomes None, and the keys of `errors` text.
@@ -94,7 +97,7 @@ class ScreenResult:
         return plain.plain(
             {"model": self.model.name, "against": self.against and self.against.name}
             | {"keys": np.arange(len(self)) if isinstance(self.keys, range) else self.keys}
-            | {name: getattr(self, name) for name in names}
+            | {name: getattr(self, name) for name in (*names, "proved_bound")}
         )
 
     def _title(self) -> str:
@@ -122,7 +125,7 @@ class ScreenResult:
         logs = np.where(np.isnan(self.log10_pvalue), np.log10(self.pvalue), self.log10_pvalue)
         place = int(np.nanargmin(logs))
         pvalue, stderr = float(self.pvalue[place]), float(self.stderr[place])
-        bound = plain.PROVED if stderr == pvalue else None
+        bound = plain.PROVED if self.proved_bound[place] else None
         text = plain.pvalue_text(pvalue, float(self.log10_pvalue[place]), stderr, bound=bound)
         return f"{text}, for tables[{self.keys[place]!r}]"
 
