@@ -90,7 +90,7 @@ print.fiberwalk_cells <- function(x, digits = 3, alpha = 0.05, ...) {
   if (tested) {
     for (name in c("p.value", "adjusted.p.value")) {
       parts <- cells[c(paste0(name, c("", ".bound", ".kind")), paste0("log10.", name))]
-      cells[[name]] <- mapply(cell_pvalue_text, parts[[1]], parts[[2]], parts[[3]], parts[[4]], digits)
+      cells[[name]] <- do.call(mapply, c(cell_pvalue_text, unname(parts), digits))
     }
     print(cells[1:7], digits = digits, row.names = FALSE)
   }

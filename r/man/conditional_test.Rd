@@ -33,7 +33,7 @@ conditional_test(x, y = NULL, model = independence(), against = NULL,
   \code{"collapsed"} (a chain on the block sums), \code{"metropolis"} (a chain on a Markov basis),
   \code{"tail"} (the estimator for very small p-values), or \code{"auto"}, which takes the first that
   is cheap, and samples if \code{n_samples} is given. Otherwise it turns to \code{"tail"} if too few
-  sampled tables are as extreme, and that costs no more than about two seconds.}
+  sampled tables are as extreme, or gives a proved bound if that would be slow.}
 \item{n_samples}{the kept tables of all chains together. The default is 100,000, or fewer where
   tables are costly.}
 \item{precision}{instead of \code{n_samples}: sample until the standard error is below this.}
@@ -55,7 +55,7 @@ Chains that may not have mixed, and repeats of the tail estimator that disagree,
 class \code{"fiberwalk_mixing_warning"}.
 
 Where the p-value is too small to resolve, \code{broom::tidy} gives \code{NA} as \code{p.value}, and
-the bound as \code{p.value.bound}.
+the bound as \code{p.value.bound}. It also has the columns \code{log10.p.value} and \code{proved.bound}.
 }
 \value{
 A list of classes \code{"fiberwalk_test"} and \code{"htest"}, with a
@@ -66,7 +66,9 @@ A list of classes \code{"fiberwalk_test"} and \code{"htest"}, with a
   extreme, unless \code{algorithm} is \code{"tail"}. It is never 0.}
 \item{log10_pvalue}{its logarithm, which stays right where \code{p.value} stops at 1e-300.}
 \item{pvalue_bound}{\code{NA}, unless the p-value is too small to resolve. It is then the figure to
-  report, and the one printed: a 95\% upper bound if sampled, and otherwise 1e-300.}
+  report, and the one printed: a proved bound, a 95\% upper bound if sampled, or else 1e-300.}
+\item{proved_bound}{whether \code{p.value}, \code{log10_pvalue} and \code{stderr} all give a proved upper
+  bound. \code{algorithm} is then \code{"bound"}.}
 \item{stderr, pvalue_interval}{the Monte Carlo error of the p-value, which is 0 if that is exact,
   and a 95\% interval for it.}
 \item{mid_pvalue, asymptotic_pvalue}{with ties counted as a half; by the chi-square approximation.}
@@ -77,13 +79,13 @@ A list of classes \code{"fiberwalk_test"} and \code{"htest"}, with a
 \item{ess, rhat, acceptance_rate}{the statistic's effective sample size and split R-hat, and the
   share of steps that changed the table.}
 \item{null_distribution, trace_lengths}{at most a million sampled values of the statistic, chain
-  after chain, and how many each chain has. For an exact p-value, quantiles that are meant for plots.
+  after chain, and how many each chain has. If nothing was sampled, quantiles that are meant for plots.
   For a built-in \code{statistic} they are worked out each time that they are read with \code{$} or
   \code{[[}, from a sample with a fixed seed if the tables are many.}
 \item{tail_curve}{from the tail estimator, a matrix of some values and the rough log10 of the chance of
   reaching each, for plots.}
 \item{advice}{how to ask for a number, where default options left a bound.}
-\item{warnings, model, against}{the text of any mixing warnings, and the models.}
+\item{warnings, notices, model, against}{the text of any mixing warnings and notices, and the models.}
 }
 \seealso{\code{\link{cell_tests}}, \code{\link{effect_test}}, \code{\link{fit_model}},
   \code{\link{sample_tables}}, \code{\link{scan_change_point}}}

@@ -54,12 +54,10 @@ An \code{"htest"} of class \code{"fiberwalk_effect"}.
 \item{odds_of}{in words, whose odds an odds ratio gives. For a trend they are those of the higher
   score, which by default is the \emph{second} of two columns. \code{NULL} for other effects, and
   for a 2 by 2 table with no dimnames.}
-\item{pvalue_bound}{if it is not \code{NA}, only this upper bound on the p-value is known.}
 \item{stderr, estimate_stderr, interval_stderr}{Monte Carlo errors, and 0 if nothing was sampled.}
 \item{pvalue_curve}{the p-value of each effect as a hypothesis, which \code{plot} draws.}
-\item{mid_pvalue, algorithm, n_samples, warnings, observed, model}{as for
-  \code{\link{conditional_test}}. The algorithm \code{"numerical"} is a sum whose error is
-  estimated, and not bounded.}
+\item{log10_pvalue, pvalue_bound, proved_bound, mid_pvalue, algorithm, n_samples, warnings, notices, observed, model}{as
+  for \code{\link{conditional_test}}. With a proved bound, the estimate and interval are sampled.}
 }
 \section{Tidying}{
 \code{broom::tidy} gives the estimate and interval on the log scale, or as ratios with

@@ -31,6 +31,8 @@ A data frame with a line for each table.
 \item{log10.p.value}{right even where \code{p.value} stops at 1e-300.}
 \item{stderr}{the Monte Carlo error, and 0 if the p-value is exact.}
 \item{error}{why it could not be tested, or \code{NA}.}
+\item{proved.bound}{whether \code{p.value}, \code{log10.p.value} and \code{stderr} give a proved upper
+  bound, and not the p-value.}
 }
 \examples{
 screen_tables(UCBAdmissions, statistic = "fisher")

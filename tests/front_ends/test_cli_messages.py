@@ -156,6 +156,15 @@ def test_a_warning_shows_once_and_on_standard_error(run):
     assert len(json.loads(out)["warnings"]) == 1
 
 
+def test_the_report_speaks_of_commands_and_works_out_nothing_unread(run, monkeypatch):
+    Path("pairs.csv").write_text("pair,arm,ill\np,a,yes\np,b,no\nq,a,yes\nq,b,no\n")
+    monkeypatch.delattr("fiberwalk._questions.conditional.test.null_values")
+    status, out, err = run("test pairs.csv --rows arm --cols ill --strata pair")
+    assert status == 0
+    assert "use the command effect" in out
+    assert "use the command effect" in err
+
+
 def test_chain_flags_without_a_chain_get_a_notice(run):
     assert "--thin had no effect" in run("test t.csv --thin 5")[2]
 

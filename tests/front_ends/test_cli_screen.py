@@ -5,6 +5,7 @@ import io
 import shlex
 from pathlib import Path
 
+import numpy as np
 import pytest
 from scipy import stats
 
@@ -92,3 +93,22 @@ def test_a_file_as_r_writes_it(tmp_path):
     read = fw.read_tables(path, (2, 2))
     assert read.tables.tolist() == [[[1, 2], [3, 4]], [[5, 6], [7, 100_000]]]
     assert read[1:] == ([("", ["x", "y"])], [2, 3], {})
+
+
+def test_a_proved_bound_is_marked(run):
+    tables = [np.eye(8, dtype=int)[::-1] * 2, 500 + 4000 * np.eye(8, dtype=int)]
+    text = "".join(",".join(map(str, table.ravel())) + "\n" for table in tables)
+    _, lines, _ = run(text, "--shape 8x8")
+    assert list(lines[0])[-2:] == ["error", "proved_bound"]
+    assert [line["proved_bound"] for line in lines] == ["FALSE", "TRUE"]
+    found = fw.screen(tables)
+    assert found.to_frame()["proved_bound"].tolist() == found.to_dict()["proved_bound"]
+    assert found.to_dict()["proved_bound"] == [False, True]
+
+
+def test_an_unresolved_pvalue_is_no_proved_bound():
+    """With no table as extreme, its standard error is about the p-value, as a bound's is."""
+    with pytest.warns(UserWarning, match="too small for their samples"):
+        found = fw.screen([50 * np.eye(3)], n_samples=127, rng=1)
+    assert not found.proved_bound[0]
+    assert "proved" not in repr(found)

@@ -1,6 +1,7 @@
 """What the figures hold. How they look is checked by eye."""
 
 import io
+import re
 import sys
 
 import matplotlib
@@ -60,6 +61,21 @@ def test_a_value_far_in_the_tail_leaves_the_distribution_legible(ax):
     assert "p < 0.00015" in ax.get_title()
 
 
+def test_a_proved_bound_is_drawn_as_one(ax):
+    result = fw.conditional_test(500 + 4000 * np.eye(8))
+    assert result.proved_bound
+    result.plot("tail", ax)
+    assert line(ax, "observed").tolist() == [[result.statistic, result.log10_pvalue]]
+    assert keys(ax)[-1].endswith("(proved upper bound)")
+    for title in ax.get_title(), result.plot("null", Figure().add_subplot()).get_title():
+        digits, power = re.search(r"p < (.*)e(.*) \(a proved bound\)", title).groups()
+        assert 0 <= np.log10(float(digits)) + int(power) - result.log10_pvalue < np.log10(1.1)
+
+
+def test_an_effect_too_clear_for_a_float_keeps_its_logarithm(ax):
+    assert "log10 p = -795.335" in fw.effect_test([[2100, 9000], [3200, 1400]]).plot(ax).get_title()
+
+
 def test_a_value_far_below_is_marked_on_the_left(ax):
     fw.conditional_test(np.full((30, 30), 9), n_samples=500, rng=1).plot(ax=ax)
     assert ax.get_xlim()[0] < line(ax, "observed, 0.00")[0, 0] < ax.patches[0].get_data()[1][0]
@@ -76,6 +92,7 @@ def test_a_discrete_distribution_shows_its_probabilities(ax):
 def test_a_single_value(ax):
     fw.conditional_test([[3, 6]]).plot(ax=ax)
     assert keys(ax) == ["null distribution", "observed, 0.00"]
+    assert "no evidence" in ax.get_title()
     assert ax.get_xlim()[0] < 0 < ax.get_xlim()[1]
 
 

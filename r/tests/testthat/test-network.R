@@ -24,3 +24,19 @@ test_that("the null distribution waits until it is read, even after saveRDS", {
   expect_identical(values, result[["null_distribution"]])
   expect_equal(mean(values >= result$statistic), result$p.value, tolerance = 0.03)
 })
+
+test_that("so does that of a bound, a ratio, a scan and strata", {
+  bound <- conditional_test(100 * occupationalStatus)
+  expect_null(unclass(bound)[["null_distribution"]])
+  expect_equal(mean(bound$null_distribution), 49, tolerance = 0.02)
+  tests <- list(
+    conditional_test(job, against = common_diagonal()),
+    scan_change_point(small, method = "exact"),
+    conditional_test(array(small, c(3, 2, 2)), method = "exact")
+  )
+  for (test in tests) {
+    expect_null(unclass(test)[["null_distribution"]])
+    share <- mean(test$null_distribution >= test$statistic - 1e-7)
+    expect_lt(abs(share - test$p.value), 0.02)
+  }
+})

@@ -151,3 +151,11 @@ for_each_release("effects, cells and screens repeat", releases = "0.2.0", functi
   screen <- screen_tables(UCBAdmissions, statistic = "probability")
   expect_equal(screen[names(released$screen)], released$screen)
 })
+
+test_that("a saved sum that 0.2.0 called numerical is not printed as exact", {
+  effect <- records[["0.2.0"]]$effects$trend
+  effect$algorithm <- "numerical"
+  printed <- capture.output(print(effect))
+  expect_match(printed, "error is estimated, and not bounded", all = FALSE)
+  expect_false(any(grepl("exact", printed)))
+})

@@ -37,3 +37,9 @@ test_that("a screen takes no tables or one, but not a matrix or totals", {
   expect_error(screen_tables(diag(2)), "conditional_test")
   expect_error(screen_tables(addmargins(UCBAdmissions)), "totals")
 })
+
+test_that("a screen marks its proved bounds", {
+  found <- screen_tables(list(small, 100 * occupationalStatus))
+  expect_identical(found$proved.bound, c(FALSE, TRUE))
+  expect_lt(found$log10.p.value[2], -1000)
+})

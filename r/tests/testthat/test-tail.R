@@ -17,9 +17,43 @@ test_that("a p-value below 1e-300 keeps its logarithm", {
   expect_output(print(test), "p-value < 1e-300.*log10 p-value = -3")
 })
 
-test_that("a bound says how to ask for a number, in R's words", {
-  test <- conditional_test(5 + 40 * diag(40), seed = 1)
+test_that("a proved bound is never shown as a number, and says how to ask for one", {
+  test <- conditional_test(100 * occupationalStatus, seed = 1)
+  expect_identical(list(test$algorithm, test$proved_bound), list("bound", TRUE))
   expect_match(test$advice, 'method = "tail"', fixed = TRUE)
-  expect_output(print(test), "advice: ")
-  expect_drawn("chi-square, 1521 df", test, "tail")
+  printed <- paste(capture.output(print(test)), collapse = "\n")
+  expect_match(printed, "\\(a proved bound\\)\nlog10 p-value < -[0-9]{4}.*advice: ")
+  expect_false(grepl("exact|p-value =", printed))
+  shown <- as.numeric(regmatches(printed, regexec("p-value < ([0-9.]+)e(-[0-9]+)", printed))[[1]][-1])
+  excess <- log10(shown[1]) + shown[2] - test$log10_pvalue
+  expect_true(excess >= 0 && excess < log10(1.1))
+
+  row <- broom::tidy(test)
+  expect_identical(c(row$p.value, row$log10.p.value), c(NA, test$log10_pvalue))
+  expect_true(row$proved.bound)
+  expect_drawn(c("chi-square, 49 df", "observed 141604 \\(upper bound\\)"), test, "tail")
+  expect_match(drawn_text(test), "a proved bound", all = FALSE)
+  expect_error(drawn_text(test, "trace"), "No tables were sampled")
+})
+
+test_that("an effect gives a proved bound, or the logarithm of a tiny p-value", {
+  test <- trend_test(100 * occupationalStatus, seed = 1)
+  expect_true(test$proved_bound)
+  expect_output(print(test), "p-value < [0-9.]+e-[0-9]{5} \\(a proved bound\\)")
+  expect_false(any(grepl("(p-value)", capture.output(print(test)), fixed = TRUE)))
+  expect_identical(broom::tidy(test)$p.value, NA_real_)
+
+  exact <- effect_test(rbind(c(2100, 9000), c(3200, 1400)))
+  wanted <- (log(2) + phyper(2100, 11100, 4600, 5300, log.p = TRUE)) / log(10)
+  expect_equal(broom::tidy(exact)$log10.p.value, wanted)
+  expect_false(broom::tidy(exact)$proved.bound)
+  expect_output(print(exact), "log10 p-value = -795.34\n")
+})
+
+test_that("a bound is rounded up", {
+  logs <- c(log10(c(0.031, 0.0311, 1e-300)), log10(c(1.01, 9.95)) - 791)
+  expect_identical(
+    vapply(logs, fiberwalk:::bound_text, ""),
+    paste("<", c("0.031", "0.032", "1e-300", "1.1e-791", "1e-790"))
+  )
 })

@@ -7,7 +7,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 from contextlib import suppress
 
-from fiberwalk._cli import console
+from fiberwalk._cli import console, outputs
 from fiberwalk._cli.parser import make_parser
 from fiberwalk._cli.wording import UsageError, model_flags, spelled
 from fiberwalk.messages import Message
@@ -26,6 +26,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             except SystemExit:  # After --help or --version.
                 pass
             else:
+                outputs.check_paths(args)
                 args.run(args)
         sys.stdout.flush()
     except UsageError as error:

@@ -23,6 +23,7 @@ models, and the subtables whose sums they fix:
 """
 STATISTICS = "pearson", "deviance", "fisher", "probability", "freeman-tukey", "cressie-read"
 METHODS = "auto", "exact", "direct", "collapsed", "metropolis"
+SIDES = "two-sided", "less", "greater"
 # For examples.
 SCHOOL = "school.csv --model change-point --corners 3x1,5x2"
 ROYAL = "royal.csv --model common-block-diagonal --blocks seasons.csv"
@@ -83,12 +84,11 @@ def sampling(parser: Any, methods: tuple[str, ...], pvalue: bool) -> None:
     add("--workers", **count, help="threads (default: every core, for a long job)")
 
 
-def output(parser: Any, kinds: tuple[str, ...]) -> Any:
+def output(parser: Any, subject: str, kinds: tuple[str, ...] = ()) -> Any:
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print the result as JSON")
-    subject = "a figure" if len(kinds) > 1 else f"a map of the {kinds[0]}"
     add("--plot", metavar="FILE", help=f"save {subject}, as .png, .pdf or .svg")
-    if len(kinds) > 1:
+    if kinds:
         add("--plot-kind", **choice(kinds, f"{{}}; the default is {kinds[0]}"))
     return add
 
@@ -106,7 +106,6 @@ def table(parser: Any, strata: bool = False, **file: Any) -> None:
     if strata:
         what = "a column that splits the records into strata; repeatable"
         add("--strata", metavar="COLUMN", action="append", help=what)
-    add("--header", action=either, help="whether the first line holds labels")
     add("--header-lines", type=whole, metavar="N", help="the lines that the header takes")
     add("--row-labels", action=either, help="whether the first column holds labels")
     add("--totals", **choice(("none", "row", "column", "both"), "the totals to drop: {}"))
@@ -114,8 +113,15 @@ def table(parser: Any, strata: bool = False, **file: Any) -> None:
     add("--excluded", metavar="MARK", action="append", help="marks a structural zero; repeatable")
     add("--missing", **choice(("drop", "keep", "above"), "what to do where a label is empty: {}"))
     add("--thousands", choices=(",", "."), metavar="MARK", help='what groups digits: "," or "."')
-    add("--skip-top", type=whole, metavar="N", help="lines to leave out at the top")
     add("--skip-bottom", type=whole, metavar="N", help="lines to leave out at the bottom")
+    any_file(add)
+
+
+def any_file(add: Any) -> None:
+    """The reading flags that a file of one table shares with a file of many."""
+    what = "whether the first line holds labels"
+    add("--header", action=argparse.BooleanOptionalAction, help=what)
+    add("--skip-top", type=whole, metavar="N", help="lines to leave out at the top")
     add("--sheet", metavar="NAME", help="the sheet of a workbook, by name or position from 1")
     add("--delimiter", metavar="MARK", help="a punctuation mark, tab or space")
     add("--encoding", metavar="NAME", help="such as cp1250")

@@ -107,10 +107,6 @@ def assignment(option: str, text: str, args: Namespace, named: bool) -> Any:
     return pairs
 
 
-def is_list_or_file(text: str) -> bool:
-    return "," in text or os.path.exists(text)
-
-
 def number(word: str | None) -> float | None:
     """A decimal, a fraction such as 1/3, TRUE or FALSE. None for anything else."""
     top, slash, bottom = str(_MARKS.get(str(word).lower(), word)).partition("/")

@@ -16,7 +16,6 @@ _UNUSED_BY = {"direct": CHAIN, "exact": (*CHAIN, "samples", "precision", "relati
 
 def table_and_models(args: Namespace) -> tuple[fw.Table, fw.Model, fw.Model | None]:
     models.check_options(args)
-    outputs.check_paths(args)
     with console.progress():
         table = inputs.table(args)
         return table, *models.build(args, inputs.Axes.of(table))
@@ -26,7 +25,7 @@ def sampling_options(args: Namespace) -> dict[str, Any]:
     for name in inputs.given(args, *_UNUSED_BY.get(args.method, ())):
         raise UsageError(f"{flag(name)} is not used by --method {args.method}. Leave one out.")
     names = "method", "precision", "relative_precision", "workers", *CHAIN
-    return inputs.given(args, *names) | {"rng": args.seed}
+    return inputs.given(args, *names) | {"rng": args.seed, "n_samples": args.samples}
 
 
 def report(result: fw.Result | fw.EffectResult | fw.CellTests | fw.Fit, args: Namespace) -> None:

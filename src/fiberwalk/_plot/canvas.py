@@ -1,5 +1,6 @@
 """Axes, colours and text that every figure shares."""
 
+from textwrap import fill
 from typing import Any
 
 from fiberwalk.messages import Message, Option
@@ -40,8 +41,10 @@ def caption(ax: Any, title: str, x: str, y: str) -> None:
 
 def headline(subject: str, result: Any) -> str:
     """A title that words the p-value as the result's printed form does."""
+    lines = dict(result._lines())
     doubt = "\n(unreliable: see the result's warnings)" * bool(result.warnings)
-    return f"{subject}\n{dict(result._lines())['p-value']}{doubt}"
+    doubt += "\n(no evidence: see the result's notice)" * ("notice" in lines)
+    return f"{subject}\n{fill(lines['p-value'], 75)}{doubt}"
 
 
 def legend(ax: Any, **options: Any) -> None:

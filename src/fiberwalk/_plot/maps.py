@@ -51,10 +51,10 @@ def _residual_map(
     ax = axes(ax, _size(table.shape))
     from matplotlib import colormaps
 
-    scanned = isinstance(fit, fw.ScanResult)
-    outlined = fw.ChangePoint([fit.corner]) if isinstance(fit, fw.ScanResult) else fit.model
+    outlined, name = fit.model, "subtable"
+    if isinstance(fit, fw.ScanResult):
+        outlined, name = fw.ChangePoint([fit.corner]), "best corner"
     members = outlines.subtables(outlined, table)
-    name = "best corner" if scanned else "subtable"
     codes = outlines.regions(members, table.shape)
     if isinstance(outlined, fw.QuasiSymmetry) and not np.array_equal(codes, codes.T):
         # Rows were paired with columns in another order, so the axis is no straight line.

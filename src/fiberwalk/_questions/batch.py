@@ -42,6 +42,8 @@ class Remarks:
     methods: set[str] = field(default_factory=set)
     errors: dict[int, Exception] = field(default_factory=dict)
     messages: dict[Kind, dict[int, str]] = field(default_factory=dict)
+    # The tables whose p-values are proved bounds.
+    bounded: list[int] = field(default_factory=list)
 
     def add(self, kind: Kind, index: int, message: str) -> None:
         self.messages.setdefault(kind, {}).setdefault(index, message)
@@ -49,6 +51,7 @@ class Remarks:
     def update(self, other: "Remarks") -> None:
         self.methods |= other.methods
         self.errors |= other.errors
+        self.bounded += other.bounded
         for kind, messages in other.messages.items():
             self.messages.setdefault(kind, {}).update(messages)
 

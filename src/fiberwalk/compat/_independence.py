@@ -19,7 +19,6 @@ _LARGEST_FACTORIAL = 170
 # The most items that fiberwalk takes in a table.
 _LARGEST_TOTAL = 10**11
 _METHOD, _OBSERVED, _TABLE = Option("method"), Option("observed"), Option("table")
-_PASS_COUNTS = "Pass counts, not differences or codes."
 
 
 def chi2_contingency(
@@ -65,8 +64,6 @@ def chi2_contingency(
         return stats.chi2_contingency(observed, correction, lambda_)
 
     given, observed = observed, np.asarray(observed)
-    if (observed < 0).any():
-        raise ValueError(Message(_OBSERVED, " must be nonnegative.", remedy=_PASS_COUNTS))
     if observed.ndim != 2 or not observed.size:
         raise ValueError(
             Message(
@@ -89,26 +86,10 @@ def chi2_contingency(
                     remedy=f"Remove that {line}.",
                 )
             )
-    if correction:
-        raise ValueError(
-            Message(
-                Setting("correction", correction),
-                " is not compatible with ",
-                _METHOD,
-                ".",
-                remedy=["Pass ", Setting("correction", False), "."],
-            )
-        )
-    if lambda_ is not None:
-        raise ValueError(
-            Message(
-                Setting("lambda_", lambda_),
-                " is not compatible with ",
-                _METHOD,
-                ".",
-                remedy="Leave one of the two out.",
-            )
-        )
+    if correction or lambda_ is not None:
+        setting = Setting("correction", correction) if correction else Setting("lambda_", lambda_)
+        remedy = Message("Pass ", Setting(setting.name, False if correction else None), ".")
+        raise ValueError(Message(setting, " is not compatible with ", _METHOD, ".", remedy=remedy))
     result = _resample(_labelled(counts, given), "pearson", method)
     # The statistic and the fit are rounded as SciPy rounds them, for callers who compare with it.
     rows, cols = (counts.sum(axis=axis, dtype=float) for axis in (1, 0))
@@ -157,8 +138,6 @@ def fisher_exact(table: Any, alternative: str | None = None, *, method: Any = No
             Message(_TABLE, f" must have two dimensions, but its shape is {array.shape}.")
         )
     counts = _whole_counts("table", array)
-    if (counts < 0).any():
-        raise ValueError(Message(_TABLE, " must be nonnegative.", remedy=_PASS_COUNTS))
     if counts.shape == (2, 2) and method is None:
         return _two_by_two(counts, "two-sided" if alternative is None else alternative)
     if alternative is not None:
@@ -230,7 +209,11 @@ def _whole_counts(name: str, array: NDArray[Any]) -> NDArray[np.int64]:
                     remedy="Pass counts, not rates.",
                 )
             )
-    return array.astype(np.int64)
+    counts = array.astype(np.int64)
+    if (counts < 0).any():
+        remedy = "Pass counts, not differences or codes."
+        raise ValueError(Message(Option(name), " must be nonnegative.", remedy=remedy))
+    return counts
 
 
 def _labelled(counts: NDArray[np.int64], given: Any) -> Any:
@@ -273,8 +256,26 @@ def _resample(counts: Any, statistic: str, method: Any) -> "fw.Result":
     size = inf if endless else _positive_integer("n_resamples", method.n_resamples)
 
     array = np.asarray(counts)
+    total = array.sum(dtype=float)
+    is_every = endless or (
+        permuting and total <= _LARGEST_FACTORIAL and size >= factorial(int(total))
+    )
     with _as_silent_as_scipy(min(array.sum(axis=0).min(), array.sum(axis=1).min())):
-        return _test(counts, statistic, method, size, rng)
+        if not is_every:
+            return fw.conditional_test(
+                counts, statistic=statistic, method="direct", n_samples=size, rng=rng
+            )
+        table = fw.Table(counts)
+        try:
+            return fw.conditional_test(table, statistic=statistic, method="exact")
+        except ValueError as error:
+            raise ValueError(
+                Message(
+                    Setting("n_resamples", method.n_resamples),
+                    " asks for every permutation, and too many tables have these margins.",
+                    remedy="Give a smaller number.",
+                )
+            ) from error
 
 
 @contextmanager
@@ -288,30 +289,6 @@ def _as_silent_as_scipy(least_margin: int) -> AbstractContextManager[None]:
     """SciPy says nothing where all tables tie, which takes a margin of 1 or less. Filters are not
     thread safe, so they are left alone otherwise."""
     return _ignoring_ties() if least_margin <= 1 else nullcontext()
-
-
-def _test(counts: Any, statistic: str, method: Any, size: float, rng: Any) -> "fw.Result":
-    from scipy import stats
-
-    total, permuting = (
-        np.asarray(counts).sum(dtype=float),
-        isinstance(method, stats.PermutationMethod),
-    )
-    if size == inf or (permuting and total <= _LARGEST_FACTORIAL and size >= factorial(int(total))):
-        table = fw.Table(counts)
-        try:
-            return fw.conditional_test(table, statistic=statistic, method="exact")
-        except ValueError as error:
-            raise ValueError(
-                Message(
-                    Setting("n_resamples", method.n_resamples),
-                    " asks for every permutation, and too many tables have these margins.",
-                    remedy="Give a smaller number.",
-                )
-            ) from error
-    return fw.conditional_test(
-        counts, statistic=statistic, method="direct", n_samples=size, rng=rng
-    )
 
 
 def _permutation_rng(method: Any) -> Any:

@@ -4,7 +4,7 @@ from argparse import Namespace
 from typing import Any
 
 import fiberwalk as fw
-from fiberwalk._cli import console, flags, inputs, models, outputs, running
+from fiberwalk._cli import console, flags, inputs, models, running
 from fiberwalk._cli.wording import UsageError, flag
 
 SUMMARY = "count or write the moves of a Markov basis"
@@ -44,7 +44,6 @@ def run(args: Namespace) -> None:
         for name in inputs.given(args, *inputs.READING).keys() - {"encoding", "delimiter"}:
             raise UsageError(f"{flag(name)} says how to read a FILE, and there is none.")
         models.check_options(args)
-        outputs.check_paths(args)
         fw.markov_basis(fw.Independence(), shape)  # Checks the size before any mask is made.
         model, _ = models.build(args, inputs.Axes(shape))
         zeros = inputs.zeros(args, inputs.Axes(shape))
@@ -62,7 +61,6 @@ def run(args: Namespace) -> None:
 def _report_basis(moves: fw.MarkovBasis, model: fw.Model, args: Namespace) -> None:
     from decimal import Decimal
 
-    groebner = isinstance(moves, fw.GroebnerBasis)
     order = {"term_order": moves.term_order} if isinstance(moves, fw.GroebnerBasis) else {}
     if args.json:
         fields = {"shape": moves.shape, "size": moves.size, "counts": moves.counts}
@@ -74,6 +72,6 @@ def _report_basis(moves: fw.MarkovBasis, model: fw.Model, args: Namespace) -> No
         counts = {"moves": moves.size} | {f"type {kind}": n for kind, n in moves.counts.items()}
         lines = {"table": "{} × {}".format(*moves.shape)}
         lines |= {k: f"{n:,}" if n < 10**24 else f"{Decimal(n):.3e}" for k, n in counts.items()}
-        console.show(f"{'Groebner' if groebner else 'Markov'} basis of the {model.name} model")
+        console.show(f"{'Groebner' if order else 'Markov'} basis of the {model.name} model")
         for name, text in (lines | order).items():
             console.show(f"  {name.replace('_', ' '):<11}  {text}")

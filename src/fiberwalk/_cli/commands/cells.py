@@ -29,7 +29,7 @@ _COLUMNS = {
 def add_flags(parser: Any) -> None:
     flags.model(parser)
     flags.sampling(parser, flags.METHODS, pvalue=True)
-    add = flags.output(parser, ("residuals",))
+    add = flags.output(parser, "a map of the residuals")
     add("--output", metavar="FILE", help="write a line for each cell, as CSV")
     flags.table(parser)
 
@@ -38,7 +38,7 @@ def run(args: Namespace) -> None:
     options = running.sampling_options(args)
     table, model, _ = running.table_and_models(args)
     with console.progress() as shown:
-        result = fw.cell_tests(table, model, n_samples=args.samples, progress=shown, **options)
+        result = fw.cell_tests(table, model, progress=shown, **options)
         if args.output is not None:
             outputs.write_csv(_lines(result), args.output)
     running.report(result, args)

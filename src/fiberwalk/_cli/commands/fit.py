@@ -17,7 +17,7 @@ EXAMPLES = [
 
 def add_flags(parser: Any) -> None:
     flags.model(parser)
-    add = flags.output(parser, ("residuals",))
+    add = flags.output(parser, "a map of the residuals")
     add("--expected", metavar="FILE", help="write the expected counts as CSV")
     add("--residuals", metavar="FILE", help="write the Pearson residuals as CSV")
     flags.table(parser)

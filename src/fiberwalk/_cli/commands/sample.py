@@ -28,7 +28,7 @@ def run(args: Namespace) -> None:
     options = running.sampling_options(args)
     table, model, _ = running.table_and_models(args)
     with console.progress() as shown:
-        tables = fw.sample(table, model, args.samples, progress=shown, **options)
+        tables = fw.sample(table, model, options.pop("n_samples"), progress=shown, **options)
     if args.json:
         labels = {"row_labels": table.row_labels, "col_labels": table.col_labels}
         console.show_json({"model": model.name, **labels, "tables": tables.tolist()})

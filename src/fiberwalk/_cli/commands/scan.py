@@ -4,7 +4,7 @@ from argparse import Namespace
 from typing import Any
 
 import fiberwalk as fw
-from fiberwalk._cli import console, flags, inputs, outputs, running
+from fiberwalk._cli import console, flags, inputs, running
 
 SUMMARY = "look for one change point whose place is not known"
 USAGE = "FILE [options]"
@@ -15,14 +15,12 @@ EXAMPLES = [
 
 def add_flags(parser: Any) -> None:
     flags.sampling(parser, ("auto", "exact", "direct", "tail"), pvalue=True)
-    flags.output(parser, ("surface", "null", "tail", "residuals"))
+    flags.output(parser, "a figure", ("surface", "null", "tail", "residuals"))
     flags.table(parser)
 
 
 def run(args: Namespace) -> None:
     options = running.sampling_options(args)
-    outputs.check_paths(args)
     with console.progress() as shown:
-        table = inputs.table(args)
-        result = fw.scan_change_point(table, n_samples=args.samples, progress=shown, **options)
+        result = fw.scan_change_point(inputs.table(args), progress=shown, **options)
     running.report(result, args)

@@ -1,7 +1,7 @@
 """Test one table from each line of a file."""
 
 import warnings
-from argparse import BooleanOptionalAction, Namespace
+from argparse import Namespace
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,7 +14,6 @@ USAGE = "FILE --shape RxC [options]"
 EXAMPLES = [
     "school.csv --shape 2x2 --statistic fisher --output pvalues.csv",
 ]
-_READING = "rows", "count", "header", "skip_top", "sheet", "delimiter", "encoding"
 _COLUMNS = "statistic", "pvalue", "log10_pvalue", "stderr"
 # Lines are made this many at a time, so that a million results do not all become Python floats.
 _LINES_AT_ONCE = 10_000
@@ -31,8 +30,9 @@ def add_flags(parser: Any) -> None:
         help="rows and columns of each table; a line gives its counts row by row",
     )
     add("--statistic", **flags.choice(flags.STATISTICS, "{}; the default is pearson"))
-    sides = "two-sided", "less", "greater"
-    add("--alternative", **flags.choice(sides, "{}: the odds ratio of a 2x2 table, against 1"))
+    add(
+        "--alternative", **flags.choice(flags.SIDES, "{}: the odds ratio of a 2x2 table, against 1")
+    )
     flags.model(parser)
     flags.sampling(parser, (*flags.METHODS, "tail"), pvalue=True)
     add = parser.add_argument_group("output").add_argument
@@ -43,23 +43,18 @@ def add_flags(parser: Any) -> None:
     flags.columns(add, "rows", what, "such columns")
     what = "or the columns of counts, row by row"
     add("--count-list", dest="count", metavar="A,B,...", type=flags.column_list, help=what)
-    add("--header", action=BooleanOptionalAction, help="whether the first line holds names")
-    add("--skip-top", type=flags.whole, metavar="N", help="lines to leave out at the top")
-    add("--sheet", metavar="NAME", help="the sheet of a workbook, by name or position from 1")
-    add("--delimiter", metavar="MARK", help="a punctuation mark, tab or space")
-    add("--encoding", metavar="NAME", help="such as cp1250")
+    flags.any_file(add)
 
 
 def run(args: Namespace) -> None:
     options = running.sampling_options(args) | inputs.given(args, "statistic", "alternative")
     models.check_options(args)
-    outputs.check_paths(args)
     with console.progress() as shown:
         with inputs.reading():
-            read = fw.read_tables(args.file, args.shape, **inputs.given(args, *_READING))
+            read = fw.read_tables(args.file, args.shape, **inputs.given(args, *inputs.READING))
         axes = inputs.Axes(args.shape)
         model, _ = models.build(args, axes)
-        options |= {"structural_zeros": inputs.zeros(args, axes), "n_samples": args.samples}
+        options["structural_zeros"] = inputs.zeros(args, axes)
         tables = read.tables
         tables[list(read.errors)] = -1  # NaN would pass in a cell that is a structural zero.
         with warnings.catch_warnings():

@@ -27,25 +27,17 @@ def add_flags(parser: Any) -> None:
     )
     flags.subtables(add, "against-")
     flags.sampling(parser, (*flags.METHODS, "tail"), pvalue=True)
-    flags.output(parser, ("null", "tail", "residuals", "trace"))
+    flags.output(parser, "a figure", ("null", "tail", "residuals", "trace"))
     flags.table(parser, strata=True)
 
 
 def run(args: Namespace) -> None:
-    options = running.sampling_options(args)
+    options = running.sampling_options(args) | inputs.given(args, "statistic")
     if args.plot_kind == "trace" and args.method == "exact":
         raise UsageError("--method exact draws no tables, so --plot-kind cannot be trace.")
     table, model, against = running.table_and_models(args)
     with console.progress() as shown:
-        result = fw.conditional_test(
-            table,
-            model,
-            against=against,
-            statistic=args.statistic,
-            n_samples=args.samples,
-            progress=shown,
-            **options,
-        )
+        result = fw.conditional_test(table, model, against=against, progress=shown, **options)
     unused = inputs.given(args, *running.CHAIN)
     if unused and not result.chains:
         console.tell(

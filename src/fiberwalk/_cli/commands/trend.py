@@ -1,5 +1,6 @@
 """Test for a trend along ordered rows and columns (Cochran-Armitage, linear-by-linear)."""
 
+import os
 from argparse import Namespace
 from typing import Any
 
@@ -40,7 +41,7 @@ def _scores(name: str, args: Namespace) -> Any:
     text = getattr(args, name)
     if text is None or text == "midrank":
         return text
-    if not inputs.is_list_or_file(text):
+    if "," not in text and not os.path.exists(text):
         raise UsageError(f'{flag(name)}: "{text}" is not midrank, a file or a list such as 1,2,4.')
     given = inputs.assignment(flag(name), text, args, named="=" in text)
     if isinstance(given, list):

@@ -35,8 +35,6 @@ from fiberwalk._questions.trivial import NO_EVIDENCE, are_trivial
 from fiberwalk._types import Floats, Ints
 from fiberwalk.messages import Message, Option, Setting
 
-# The row of findings after those that the compiled loop fills in.
-_IS_BOUND = 4
 _TRIVIAL = "have nothing to test", TableNotice
 _UNRESOLVED = "have p-values too small for their samples", UserWarning
 _ALL_TIE = f"every table with its margins has the same statistic, {NO_EVIDENCE}."
@@ -117,13 +115,15 @@ def screen(
     found, remarks = _Screen(question, checked, block_test).run(stack)
     keys = keys_of(tables, len(stack))
     issued = remarks.announce(keys)
-    found.flags.writeable = False
+    proved_bound = np.zeros(len(stack), dtype=bool)
+    proved_bound[remarks.bounded] = True
+    found.flags.writeable = proved_bound.flags.writeable = False
     return ScreenResult(
         statistic=found[STATISTIC],
         pvalue=found[PVALUE],
         log10_pvalue=found[LOG10_PVALUE],
         stderr=found[STDERR],
-        proved_bound=found[_IS_BOUND] == 1,
+        proved_bound=proved_bound,
         keys=keys,
         errors={keys[index]: Message.of(error) for index, error in sorted(remarks.errors.items())},
         statistic_name=name,
@@ -179,7 +179,7 @@ class _Screen(Batch):
     block_test: BlockTest | None
 
     def blank(self, count: int) -> Floats:
-        return np.zeros((_IS_BOUND + 1, count))
+        return np.zeros((4, count))
 
     def keep(self, result: Result, index: int, remarks: Remarks) -> Sequence[float]:
         if result._notice:
@@ -191,8 +191,9 @@ class _Screen(Batch):
             )
             remedy = Message("For a number, give ", Setting("relative_precision", 0.1), ".")
             remarks.add(_UNRESOLVED, index, Message(problem, remedy=remedy))
-        figures = result.statistic, result.pvalue, result.log10_pvalue, result.stderr
-        return *figures, result.proved_bound
+        if result.proved_bound:
+            remarks.bounded.append(index)
+        return result.statistic, result.pvalue, result.log10_pvalue, result.stderr
 
     def table_cost(self, tables: Stack) -> float:
         shape = plain_shape(tables)
@@ -224,7 +225,7 @@ def _sum(
     test: BlockTest, share: Share, first: int, block: Ints, found: Floats, remarks: Remarks
 ) -> list[int]:
     """Fills in a block that starts at a place. Returns the places that it passed over."""
-    some = found[:_IS_BOUND, first : first + len(block)]
+    some = found[:, first : first + len(block)]
     test.fill(block, some, share.control)
     ones = np.flatnonzero(some[PVALUE] > 1 - 1e-9)
     if len(ones) and min(block.shape[1:]) > 1:  # All tables tie only if some cell is empty.
