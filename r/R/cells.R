@@ -75,7 +75,10 @@ cell_pvalue_text <- function(value, bound, kind, log10_value, digits) {
   if (is.na(bound)) {
     return(format(value, digits = if (kind == "exact") digits else 2))
   }
-  if (kind == "proved bound") paste(bound_text(log10_value), "(proved)") else bound_text(log10(bound))
+  if (kind != "proved bound") {
+    return(bound_text(log10(bound)))
+  }
+  paste(bound_text(log10_value), "(proved)")
 }
 
 print.fiberwalk_cells <- function(x, digits = 3, alpha = 0.05, ...) {

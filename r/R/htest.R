@@ -1,6 +1,6 @@
 # What every kind of test shares as an "htest".
 
-# `fields` are those of one kind of test. Those that every kind has are taken from Python's `result`.
+# `fields` are those of one kind of test. Those of every kind are taken from Python's `result`.
 as_htest <- function(fields, result, class) {
   copied <- c(
     "stderr", "mid_pvalue", "log10_pvalue", "proved_bound", "moves", "n_samples", "chains",
@@ -31,7 +31,7 @@ known_log10 <- function(x) {
   if (x$p.value > 1e-300) log10(x$p.value) else c(x[["log10_pvalue"]], NA_real_)[1]
 }
 
-# A bound, from its logarithm since it may be too small for a double. It is rounded up to two digits.
+# A bound, from its logarithm since it may be too small for a double, rounded up to two digits.
 bound_text <- function(log10_bound) {
   exponent <- floor(log10_bound) - 1
   digits <- ceiling(10^(log10_bound - exponent) * (1 - 1e-12))

@@ -3,6 +3,8 @@
 invisible(school_clothing())
 python <- reticulate::py_config()$python
 packages <- reticulate::import("sysconfig")$get_path("purelib")
+# It may be elsewhere than the other packages, as when PYTHONPATH names it.
+source <- dirname(dirname(reticulate::import("fiberwalk")$`__file__`))
 
 # A virtual environment, which borrows the packages of this session's Python if it is to have any.
 make_environment <- function(folder, has_fiberwalk = TRUE) {
@@ -11,7 +13,7 @@ make_environment <- function(folder, has_fiberwalk = TRUE) {
   if (has_fiberwalk) {
     own <- Sys.glob(file.path(folder, "lib", "python*", "site-packages"))
     borrow <- sprintf("import site; site.addsitedir('%s')", packages)
-    writeLines(borrow, file.path(own, "borrow.pth"))
+    writeLines(c(source, borrow), file.path(own, "borrow.pth"))
   }
   folder
 }

@@ -24,7 +24,8 @@ test_that("a proved bound is never shown as a number, and says how to ask for on
   printed <- paste(capture.output(print(test)), collapse = "\n")
   expect_match(printed, "\\(a proved bound\\)\nlog10 p-value < -[0-9]{4}.*advice: ")
   expect_false(grepl("exact|p-value =", printed))
-  shown <- as.numeric(regmatches(printed, regexec("p-value < ([0-9.]+)e(-[0-9]+)", printed))[[1]][-1])
+  found <- regexec("p-value < ([0-9.]+)e(-[0-9]+)", printed)
+  shown <- as.numeric(regmatches(printed, found)[[1]][-1])
   excess <- log10(shown[1]) + shown[2] - test$log10_pvalue
   expect_true(excess >= 0 && excess < log10(1.1))
 

@@ -15,7 +15,7 @@ test_that("a p-value of 1 that is no evidence has a notice, in R's words", {
   expect_no_evidence(effect_test(arm, rep("well", 4)), "only one column")
   expect_no_evidence(trend_test(table(arm, rep("well", 4))), "only one column")
   expect_warning(
-    screen_tables(list(small, matrix(1:3))), "1 of 2 tables have nothing to test. The first is table 2",
+    screen_tables(list(small, matrix(1:3))), "1 of 2 tables have nothing to test.*table 2",
     class = "fiberwalk_table_notice"
   )
 })

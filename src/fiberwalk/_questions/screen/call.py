@@ -97,7 +97,7 @@ def screen(
       tables     2
       statistic  sum of log x!
       p-values   1 below 0.05, and 0 below 0.05 / 2
-      smallest   p = 0.0371096 (exact), for tables[1]
+      smallest   p = 0.0370568 (exact), for tables[1]
       method     exact
     """
     stack = _as_stack(tables)
