@@ -17,6 +17,12 @@ expect_near <- function(test, pvalue, stderr = 0) {
   expect_lt(abs(test$p.value - pvalue), 5 * sqrt(test$stderr^2 + stderr^2))
 }
 
+# The result of a test that has nothing to test, and says so.
+trivial <- function(call) {
+  expect_warning(test <- call, "is no evidence", class = "fiberwalk_table_notice")
+  test
+}
+
 # The strings that a plot draws, read from an uncompressed PDF.
 drawn_text <- function(...) {
   file <- tempfile(fileext = ".pdf")

@@ -121,7 +121,7 @@ test_that("the scan finds the split with the largest chisq.test statistic", {
   expect_identical(rownames(scan$surface), rownames(x)[1:7])
   expect_output(print(scan), "5x1, after row \"No. 5\" and column \"I\"")
   expect_identical(names(coef(fit_model(x, change_point(scan$corner)))), "5x1")
-  expect_identical(dim(scan_change_point(diag(2))$surface), c(1L, 1L))
+  expect_identical(dim(trivial(scan_change_point(diag(2)))$surface), c(1L, 1L))
 })
 
 test_that("an exact p-value below 1e-300 prints as a bound", {

@@ -77,7 +77,7 @@ test_that("numbers from 2^31 cross both ways", {
 test_that("vectors of length one stay vectors", {
   x <- matrix(c(2, 5, 1), 1, dimnames = list("only", c("a", "b", "c")))
   expect_equal(fit_model(x, block_diagonal("u", c("u", "u", NA)))$expected, x)
-  expect_identical(conditional_test(matrix(4))$p.value, 1)
+  expect_identical(trivial(conditional_test(matrix(4)))$p.value, 1)
   expect_identical(sample_tables(matrix(4)), array(4L, c(1, 1, 1)))
   one <- general_block_diagonal(c(1, 1, NA, NA, NA), groups = c(`1` = "g"))
   expect_named(coef(fit_model(mobility, one)), "g")

@@ -2,7 +2,7 @@ test_that("the null distribution shows the observed value, however far out", {
   test <- conditional_test(school_clothing(), corners, n_samples = 2000, seed = 1)
   expect_drawn(c("observed 153.7", "chi-square, 19 df", "p-value < 0.0015"), test)
   expect_drawn(c("Mine", "observed 153.7"), test, main = "Mine", xlim = c(0, 200))
-  expect_drawn("observed 0", conditional_test(matrix(3)))
+  expect_drawn("observed 0", trivial(conditional_test(matrix(3))))
   expect_drawn("observed 3", conditional_test(small, statistic = \(x) x[1], n_samples = 99))
   fisher <- conditional_test(small, statistic = "probability")
   expect_false(any(grepl("chi-square", drawn_text(fisher))))
@@ -22,5 +22,6 @@ test_that("heat maps show the labels and values", {
 test_that("traces need a sample", {
   chain <- conditional_test(small, method = "metropolis", n_samples = 4001, seed = 1)
   expect_drawn(sprintf("R-hat %.3f", chain$rhat), chain, "trace")
-  expect_error(drawn_text(conditional_test(diag(2)), "trace"), "no trace")
+  exact <- trivial(conditional_test(diag(2)))
+  expect_error(drawn_text(exact, "trace"), "no trace")
 })

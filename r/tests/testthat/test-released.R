@@ -138,7 +138,8 @@ for_each_release("saved results keep their tidy columns", releases = "0.2.0", fu
 for_each_release("effects, cells and screens repeat", releases = "0.2.0", function(released) {
   for (name in names(released$calls)) {
     old <- released$effects[[name]]
-    new <- eval(released$calls[[name]], released["x"])
+    expecting <- if (name == "no_estimate") trivial else identity
+    new <- expecting(eval(released$calls[[name]], released["x"]))
     expect_extends(new, old)
     summed <- if (!old$n_samples) c("p.value", "estimate", "conf.int", "ratio", "ratio_interval")
     for (field in c("statistic", "method", "scores", summed)) {

@@ -83,7 +83,7 @@ test_that("Ctrl-C stops a long run, and the next one works", {
     system(sprintf("(sleep 1; kill -INT %d)", Sys.getpid()), wait = FALSE)
     tryCatch(run, interrupt = function(condition) "interrupted")
   }
-  expect_identical(conditional_test(matrix(1))$p.value, 1)
+  expect_identical(trivial(conditional_test(matrix(1)))$p.value, 1)
   expect_identical(interrupted(conditional_test(mobility, n_samples = 1e9)), "interrupted")
   expect_identical(interrupted(metropolis(c(5, 5), c(1, -1), burn = 3e10)), "interrupted")
   expect_identical(
