@@ -160,10 +160,12 @@ class Population:
         self._scorer = None if self._function else problem.reader.evaluator(control).scorer
         self._walker = _walker(problem, self._scorer, branch(state, 0))
         self._rng = np.random.default_rng(branch(state, 1))
+        # Groups are independent only if each has a chain of its own. Direct draws are anyway.
+        sources = 1 if isinstance(problem.sampler, DirectSampler) else groups
         drawn = [
             problem.held(tables)
-            for group in range(groups)
-            for tables in _draw(problem, size, branch(state, 2, group), control)
+            for key in range(sources)
+            for tables in _draw(problem, groups * size // sources, branch(state, 2, key), control)
         ]
         self.tables, energies = (np.concatenate(parts) for parts in zip(*drawn, strict=True))
         self._marks = np.zeros((groups * size, 2))
