@@ -37,6 +37,9 @@ def assert_within_errors(sampled, summed):
         ([[2, 1, 0], [1, 1, 2], [0, 2, 1]], fw.Independence()),
         ([[1, 2, 0, 1], [1, 0, 2, 0], [0, 1, 1, 1], [1, 0, 1, 2]], fw.CommonDiagonal()),
         ([[60, 45], [50, 70]], fw.Independence()),
+        # Uneven margins, and counts beyond the list of log factorials.
+        ([[9, 1, 14], [3, 2, 40]], fw.Independence()),
+        ([[5, 500], [500, 40_000]], fw.Independence()),
     ],
 )
 def test_tilted_chains_follow_the_tilted_law(table, model, method):

@@ -321,10 +321,10 @@ def _sum_draws(job: Job) -> list[LawDraws | ChainDraws]:
     """Independent draws from a law that is quick to sum, or by name from any; or else chains."""
     method, total = job.options.method, job.reader
     assert isinstance(total, SumOfScores)
-    if method in ("auto", "direct"):
+    if method == "direct" or (method == "auto" and not job.options.may_sum):
         try:
             plan = next(_law_plans([job], Budget(budgets.EXACT_BY_NAME)))
-            if method == "direct" or (plan.cost <= budgets.QUICK and not job.options.may_sum):
+            if method == "direct" or plan.cost <= budgets.QUICK:
                 return [LawDraws(plan)]
         except OutOfReachError:
             if method == "direct" and job.sum:

@@ -17,6 +17,8 @@ ROOK_ITEM = 3000
 
 # Drawing one value from a law that is known.
 DRAWN_VALUE = 40
+# A step of the tilted chain, and one of the heat bath that warms it up, less drawing the move.
+TILTED_STEP, TILTED_HEAT_BATH = 80, 300
 # What it is worth spending on steps between two tables of a chain, however quickly it mixes.
 REWEIGHTED_VALUE = 1.5e4
 # What chains may spend on tilts that only lead from the observed value to the null hypothesis: at
@@ -25,8 +27,9 @@ LADDER, LADDER_BESIDE_BOUND = 1e10, 1e8
 # What a second run may cost, if the first did not mix.
 LONGER_RUN = 3e10
 # By default, what a sampled effect spends, and the fewest tables that it draws at one tilt. Those
+# are worth some 400 independent ones, twice the number that avoids a warning. At two tilts, they
 # put the errors of the estimate and its interval near a twentieth of the standard error.
-SAMPLING, TABLES_AT_TILT = 1.5e8, 600
+SAMPLING, TABLES_AT_TILT = 1.2e8, 600
 # Asking the engines about one stratum.
 STRATUM_OFFERS = 1.5e6
 
@@ -35,8 +38,8 @@ def default_tables(table_cost: float, tilts: int) -> int:
     return max(budgets.default_samples(table_cost, SAMPLING), TABLES_AT_TILT * tilts)
 
 
-def rung(table_cost: float) -> float:
-    """The tables at one tilt, with a pilot run and burn-in that cost about as much again."""
+def one_tilt(table_cost: float) -> float:
+    """The tables at one tilt, with a warm-up and pilot run that cost about as much again."""
     return 2 * TABLES_AT_TILT * table_cost
 
 

@@ -57,6 +57,8 @@ class _Order:
         self.open_line, short_line = (col, row) if is_tall else (row, col)
         self.open_lines = min(free.shape)
         shared = self.open_lines + len(fiber.design.names)
+        if np.log2((fiber.table * free).sum(axis=int(not is_tall)) + 1.0).sum() > 63:
+            raise OutOfReachError(_TOO_LARGE)  # As below, but before listing every cell.
         levels = fiber.design.cell_levels()[row, col].tolist()
         self.sums_of = [
             [line, *(self.open_lines + q for q in fiber.design.subtables_at(level)), shared + short]

@@ -1,18 +1,19 @@
 """Estimates the law of S from samples at several tilts, and gives every figure its error.
 
-One tilt says little about another that is more than a standard deviation or two away. So the tilts
-are the rungs of a ladder, which covers the interval and then leads to the null hypothesis.
-Neighbouring rungs give the ratio of their total masses, and then every value is reweighted as a
-draw from the mixture of all rungs. Errors come from the jackknife over long batches of each run.
+A sample at one tilt can be reweighted to another only within a standard deviation or two of S. So
+samples are drawn at a ladder of tilts, which covers the interval and then leads to the null
+hypothesis. Bridge sampling gives the ratio of the normalising constants of neighbouring tilts, and
+then every value is reweighted as a draw from the mixture of them all. Errors come from the
+jackknife over long batches of each run.
 
-If the null hypothesis is too many rungs away, the ladder stays near the estimate, and the p-value
+If the null hypothesis is too many tilts away, the ladder stays near the estimate, and the p-value
 is a proved upper bound.
 """
 
 from dataclasses import astuple, replace
 from functools import cache
 from itertools import count as counter
-from math import exp, inf, isfinite, nan, sqrt
+from math import ceil, exp, inf, isfinite, nan, sqrt
 
 import numpy as np
 
@@ -40,37 +41,44 @@ from fiberwalk._model.fit.windows import log_sum
 from fiberwalk._types import Floats
 from fiberwalk.messages import Message, Option, Setting
 
+# These are round figures. Each comment says what follows from its value.
+# The jackknife's batches. An error is then itself uncertain by about 13%.
 _BATCHES = 32
-# In standard deviations: from one rung to the next, and the furthest that a tilt is served from.
+# In standard deviations of S: the step from one tilt to the next, at which two normal laws overlap
+# by 37%, and the furthest that a sample is reweighted, which leaves it exp(-1.3²) = 18% efficient.
 _SPACING, _NEAR = 1.8, 1.3
-# The most rungs that lead to the null hypothesis, and the most times that a ladder is mended.
-_MOST_RUNGS, _MOST_REPAIRS = 24, 6
-# Values are rounded to this share of a standard deviation, if they are finer than that.
+# The most tilts that lead to the null hypothesis. They span 43 standard deviations, and a normal
+# tail is below 1e-300 at 38.
+_MOST_TILTS = 24
+# The most times that sampling starts again, with more tilts or longer runs, before it warns.
+_MOST_REPAIRS = 6
+# Values are rounded to this share of a standard deviation, if they are finer than that. It bounds
+# the memory, and moves a result by far less than its Monte Carlo error.
 _GRAIN = 1 / 1024
-# The fewest draws of the observed value from which to compare its chance with others.
+# The fewest draws of the observed value from which to compare its chance with others, to 10%.
 _FEWEST_TIES = 100
 
 
 class _Sample:
-    """How often each batch drew each value, and the sums that bridge neighbouring rungs."""
+    """How often each batch drew each value, and the sums that bridge neighbouring tilts."""
 
-    def __init__(self, rungs: list[float], tolerance: float, grain: float) -> None:
-        self.rungs, self.tolerance, self.grain = np.array(rungs), tolerance, grain
+    def __init__(self, ladder: list[float], tolerance: float, grain: float) -> None:
+        self.ladder, self.tolerance, self.grain = np.array(ladder), tolerance, grain
         self.values, self.counts = np.zeros(0), np.zeros((_BATCHES, 0))
-        self.sizes = np.zeros((_BATCHES, len(rungs)))
-        # For each rung: the log sums of exp(half the way to the next rung down or up × S).
-        self._bridges = np.full((2, _BATCHES, len(rungs)), -np.inf)
+        self.sizes = np.zeros((_BATCHES, len(ladder)))
+        # For the next tilt down and up from each: the log sums of exp(S × half the step to it).
+        self._bridges = np.full((2, _BATCHES, len(ladder)), -np.inf)
         self.run = Draws(np.zeros(0))
 
-    def add(self, rung: int, draws: Draws) -> None:
+    def add(self, index: int, draws: Draws) -> None:
         values = np.where(np.abs(draws.values) <= self.tolerance, 0.0, draws.values)
         if self.grain:  # Each value keeps its side of the observed one.
             values = np.sign(values) * (np.floor(np.abs(values) / self.grain) + 0.5) * self.grain
         batch = np.arange(len(values)) * _BATCHES // len(values)
-        self.sizes[:, rung] += np.bincount(batch, minlength=_BATCHES)
-        neighbours = self.rungs[np.clip([rung - 1, rung + 1], 0, len(self.rungs) - 1)]
-        for sums, other in zip(self._bridges[..., rung], neighbours, strict=True):
-            logs = (other - self.rungs[rung]) / 2 * values
+        self.sizes[:, index] += np.bincount(batch, minlength=_BATCHES)
+        neighbours = self.ladder[np.clip([index - 1, index + 1], 0, len(self.ladder) - 1)]
+        for sums, other in zip(self._bridges[..., index], neighbours, strict=True):
+            logs = (other - self.ladder[index]) / 2 * values
             parts = np.bincount(batch, np.exp(logs - logs.max()), _BATCHES)
             with np.errstate(divide="ignore"):
                 np.logaddexp(sums, np.log(parts) + logs.max(), out=sums)
@@ -83,14 +91,14 @@ class _Sample:
         self.run = self.run.joined(draws, values[:0])
 
     def law(self, without: int = -1) -> Law:
-        """From all batches, or from all but one."""
+        """The estimated law without a tilt, from all batches or from all but one."""
         kept = np.arange(_BATCHES) != without
         log_sizes = np.log(self.sizes[kept].sum(axis=0))
         down, up = log_sum(self._bridges[:, kept], axis=1) - log_sizes
         log_masses = np.append(0, np.cumsum(up[:-1] - down[1:]))
         counts = kept @ self.counts
         values = self.values[counts > 0]
-        mixture = log_sum(np.outer(self.rungs, values) + (log_sizes - log_masses)[:, None], axis=0)
+        mixture = log_sum(np.outer(self.ladder, values) + (log_sizes - log_masses)[:, None], axis=0)
         return Law(values, np.log(counts[counts > 0]) - mixture)
 
 
@@ -104,7 +112,7 @@ class SampledLaw:
         self._options, self._control = options, control
         self._guide = Guide(source, units.spread)
         self._centre = self._guide.centre()
-        # Towards an end of the range no rung is needed, and a chain would hardly move.
+        # Towards an end of the range no sample is needed, and a chain would hardly move.
         self._ends = [side for side in (DOWN, UP) if self._is_end(side)]
         if len(self._ends) == 1:
             self._centre = self._guide.step(self._centre, -0.7 * self._ends[0])
@@ -120,23 +128,23 @@ class SampledLaw:
         if len(self._ends) == 2:
             method = self._options.method
             return Inference.certain(self._question, "exact" if method == "auto" else method)
-        options, rungs, longer = self._options, self._ladder(), 1
+        options, ladder, longer = self._options, self._first_ladder(), 1
         if self._question.by_probability and (self._far or self._grain):
             raise ValueError(_NOT_BY_PROBABILITY)
         with self._control.progress.bar(options.n_samples):
             for repairs in range(_MOST_REPAIRS + 1):
-                self._sample = _Sample(rungs, self._units.tolerance, self._grain)
-                usual = costs.default_tables(self._cost, len(rungs))
+                self._sample = _Sample(ladder, self._units.tolerance, self._grain)
+                usual = costs.default_tables(self._cost, len(ladder))
                 total = options.n_samples or usual * longer
                 self.extend(total, last=False)
-                missing = self._missing_rungs(self._sample)
+                missing = self._missing_tilts(self._sample)
                 # A run of the default length that has not mixed is made longer, within a budget.
                 is_short = bool(self._sample.run.warnings) and not options.n_samples and longer < 16
-                is_short = is_short and 4 * total * self._cost < costs.LONGER_RUN
+                is_short = is_short and 2 * total * self._cost < costs.LONGER_RUN
                 if not (missing or is_short) or repairs == _MOST_REPAIRS:
                     break
-                longer *= 1 if missing else 4
-                rungs = sorted({*rungs, *missing})
+                longer *= 1 if missing else 2
+                ladder = sorted({*ladder, *missing})
             if missing:
                 return replace(self._result(), warnings=(_UNSOUND,))
             if options.precision:
@@ -145,13 +153,15 @@ class SampledLaw:
 
     def extend(self, total: int, last: bool) -> None:
         sample = self._sample
-        rungs, more = sample.rungs.tolist(), total - int(sample.sizes.sum())
-        for rung, tilt in enumerate(rungs if more > 0 else []):
-            count = max((more + rung) // len(rungs), 2 * _BATCHES)
+        ladder, more = sample.ladder.tolist(), total - int(sample.sizes.sum())
+        # Chains carry on from the nearest tilt, so they work outwards from the centre.
+        outwards = sorted(enumerate(ladder), key=lambda pair: abs(pair[1] - self._centre))
+        for index, tilt in outwards if more > 0 else []:
+            count = max((more + index) // len(ladder), 2 * _BATCHES)
             rounds = -(-count // (MOST_KEPT // 2))
             for part in range(rounds):
                 size = (count + part) // rounds
-                sample.add(rung, self._source.draw(tilt, size, self._seeded()))
+                sample.add(index, self._source.draw(tilt, size, self._seeded()))
                 self._control.progress.count(size)
 
     def shortfall(self) -> float:
@@ -162,7 +172,9 @@ class SampledLaw:
         return (stderr / (self._options.precision or inf)) ** 2
 
     def _is_end(self, side: int) -> bool:
-        """A proof takes time, so it is only sought where the law narrows."""
+        """Whether the observed value is at an end of the range of S. A proof takes time, so it is
+        only sought if the variance falls by a fifth within a standard deviation, as it does there.
+        """
         guide = self._guide
         here, there = (guide.moments(t) for t in (self._centre, guide.step(self._centre, side)))
         return there.variance < 0.8 * here.variance and not self._source.passes(side)
@@ -170,23 +182,25 @@ class SampledLaw:
     def _seeded(self) -> Options:
         return replace(self._options, seeds=next(self._seeds))
 
-    def _ladder(self) -> list[float]:
+    def _first_ladder(self) -> list[float]:
+        """Tilts within a standard deviation of every point of the interval, which for 95% takes
+        two, and then those that lead to the null hypothesis if it is in reach."""
         guide, centre, reach = self._guide, self._centre, self._question.reach
-        rungs, steps = [centre], max(1, round(reach / _SPACING))
+        ladder, steps = [centre] * len(self._ends), ceil(reach / 2)
         for side in {DOWN, UP}.difference(self._ends):
             tilt = centre
-            for _ in range(steps):
-                tilt = guide.step(tilt, side * 0.9 * reach / steps)
-                rungs.append(tilt)
+            for step in range(steps):
+                tilt = guide.step(tilt, side * reach / steps / (1 if step or self._ends else 2))
+                ladder.append(tilt)
         side, distance = (DOWN if centre > 0 else UP), guide.distance(centre, 0.0)
         # By probability, the ladder goes on to the values that are as rare on the other side.
         way = distance * (2 if self._question.by_probability else 1)
         further = (way - reach - _NEAR) / _SPACING
         if self._options.n_samples:
-            is_far = further > min(_MOST_RUNGS, self._options.n_samples // (8 * _BATCHES))
+            is_far = further > min(_MOST_TILTS, self._options.n_samples // (8 * _BATCHES))
         else:
-            cost = further * costs.rung(self._cost)
-            is_far = further > _MOST_RUNGS or (further > 2 and cost > costs.LADDER)
+            cost = further * costs.one_tilt(self._cost)
+            is_far = further > _MOST_TILTS or (further > 2 and cost > costs.LADDER)
             is_far |= (
                 cost > costs.LADDER_BESIDE_BOUND
                 and self._log_bound(side) < budgets.DECISIVE
@@ -194,29 +208,29 @@ class SampledLaw:
             )
         if is_far:
             self._far = side
-            return sorted(rungs)
-        tilt = side * max(side * rung for rung in rungs)
+            return sorted(ladder)
+        tilt = side * max(side * each for each in ladder)
         beyond = way - distance - 0.5
         while np.copysign(guide.distance(tilt, 0.0), side * tilt) < beyond:
             tilt = guide.step(tilt, side * _SPACING)
-            rungs.append(tilt)
-            if len(rungs) > 4 * _MOST_RUNGS or (side * tilt > 0 and self._has_stopped(tilt)):
+            ladder.append(tilt)
+            if len(ladder) > 4 * _MOST_TILTS or (side * tilt > 0 and self._has_stopped(tilt)):
                 break
-        return sorted(rungs)
+        return sorted(ladder)
 
     def _has_stopped(self, tilt: float) -> bool:
         """Whether S has reached the far end of its range under this tilt."""
         return self._guide.moments(tilt).variance < 0.05 * self._guide.moments(0.0).variance
 
-    def _missing_rungs(self, sample: _Sample) -> list[float]:
+    def _missing_tilts(self, sample: _Sample) -> list[float]:
         """Tilts that the answer uses and the sample does not serve."""
-        law, rungs = sample.law(), sample.rungs.tolist()
+        law, ladder = sample.law(), sample.ladder.tolist()
         side = unfinished_side(law, self._source.passes)
         if side:
-            return [self._guide.step(rungs[0 if side == DOWN else -1], side * _SPACING)]
+            return [self._guide.step(ladder[0 if side == DOWN else -1], side * _SPACING)]
         missing = []
         for tilt in filter(isfinite, astuple(solve_tilts(law, self._question, self._centre))):
-            edge = min(max(tilt, rungs[0]), rungs[-1])
+            edge = min(max(tilt, ladder[0]), ladder[-1])
             if edge != tilt and self._guide.distance(edge, tilt) > _NEAR:
                 further = self._guide.step(edge, np.sign(tilt - edge) * _SPACING)
                 missing.append(min(further, tilt, key=lambda t: abs(t - edge)))
@@ -280,8 +294,8 @@ class SampledLaw:
         ties = counts[law.tied].sum()
         if ties < _FEWEST_TIES:
             raise ValueError(_NOT_BY_PROBABILITY)
-        # Chains repeat themselves, and the rungs between the two tails add their own error.
-        spread = np.sqrt(2 * (1 / counts + 1 / ties) + 4 * len(sample.rungs) ** 2 / counts.sum())
+        # Chains repeat themselves, and the tilts between the two tails add their own error.
+        spread = np.sqrt(2 * (1 / counts + 1 / ties) + 4 * len(sample.ladder) ** 2 / counts.sum())
         share = ndtr((law.logs[law.tied] - law.logs) / spread)
         share[law.tied] = 1
         logs = law.logs - law.log_mass()

@@ -16,11 +16,8 @@ from fiberwalk._core.run.streams import child_seeds
 from fiberwalk._engines.exact.bounds import log_effect_bound
 from fiberwalk._engines.sampled.chain import ChainSampler
 from fiberwalk._engines.sampled.runs import Sampler, sampled_outcome
-from fiberwalk._engines.sampled.tilted import TiltedSampler
+from fiberwalk._engines.sampled.tilted import TiltedSampler, tilted_chain
 from fiberwalk._types import Floats
-
-# Tilts that change no cell's log fit by more than about this share one pilot run.
-_NEAR = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,22 +66,18 @@ class ChainDraws:
 
     def sampler(self, tilt: float, options: Options) -> ChainSampler:
         if tilt not in self._samplers:
-            sampler = self._borrowed(tilt) or self._choose_sampler(self._tilted(tilt, options))
+            job, known = self._tilted(tilt, options), self._samplers
+            nearest = known[min(known, key=lambda other: abs(other - tilt))] if known else None
+            if isinstance(nearest, TiltedSampler):
+                sampler: Sampler | None = tilted_chain(job, nearest.method, nearest)
+            else:
+                sampler = self._choose_sampler(job)
             assert isinstance(sampler, ChainSampler)
             self._samplers[tilt] = sampler
         return self._samplers[tilt]
 
     def _tilted(self, tilt: float, options: Options) -> Job:
         return replace(self._job, options=options, control=self._job.control.child()).tilted(tilt)
-
-    def _borrowed(self, tilt: float) -> TiltedSampler | None:
-        """A chain whose pilot run holds for this tilt too, or failed, so that another would."""
-        for sampler in self._samplers.values():
-            if isinstance(sampler, TiltedSampler):
-                is_near = abs(tilt - sampler.tilt) * self.guide.units.spread < _NEAR
-                if is_near or (sampler.pilot is not None and not sampler.pilot.settled):
-                    return replace(sampler, tilt=tilt)
-        return None
 
 
 class SumDraws:
