@@ -6,14 +6,6 @@ from fiberwalk._native.core.scorers cimport Term, cell_term
 from fiberwalk._native.core.terms cimport surprise_term
 
 
-def poisson_log_chances(const double[::1] counts, const double[::1] means, double[::1] out):
-    """log P(X = count), without cancellation at large counts."""
-    cdef Py_ssize_t k
-    with nogil:
-        for k in range(out.shape[0]):
-            out[k] = -surprise_term(counts[k], means[k]) if means[k] > 0 else 0
-
-
 def hypergeometric_log_tails(const double[:, ::1] laws, double most_terms, double[::1] out):
     """log P(X <= below or X >= above), for the first cell X of a 2×2 table with given margins.
 

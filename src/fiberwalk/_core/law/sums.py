@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from math import inf
+from math import copysign, inf
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from fiberwalk._core.statistics.base import Evaluator, Statistic
 from fiberwalk._model.design import Design, independence, reduced
 from fiberwalk._model.fit.fiber import Fiber
 from fiberwalk._model.fit.information import Constraints
+from fiberwalk._model.fit.windows import log_at_means, log_poisson
 from fiberwalk._native.core.laws import LinearScore, two_by_two_logs, two_by_two_windows
 from fiberwalk._types import Floats, Ints
 
@@ -44,8 +45,28 @@ class SumOfScores(Statistic):
 
     @cached_property
     def centre(self) -> float:
-        """A tilt under which the observed value is typical. Engines state their costs there."""
+        """A tilt under which the observed value is typical."""
         return Guide(self, self.units.spread).centre()
+
+    @cached_property
+    def widest_tilt(self) -> float:
+        """Of the tilts that an interval needs, one at which S spreads about as much as at any.
+
+        Near an end of its range, S spreads much more at the tilts that lie towards the null.
+        """
+        if self.moments(self.centre).variance >= 4:
+            return self.centre
+        return Guide(self, self.units.spread).step(self.centre, copysign(2, -self.centre))
+
+    def log_total(self) -> float | None:
+        """The log of the fiber's weight, if the observed table's is 1. Under independence that is
+        one over the table's hypergeometric chance, and otherwise it is not known."""
+        fiber = self.fiber
+        if fiber.core.size > 1:
+            return None
+        margins = log_at_means(fiber.row_sums) + log_at_means(fiber.col_sums)
+        observed = float(log_poisson(fiber.table, fiber.expected).sum())
+        return margins - log_at_means(fiber.core) - observed
 
     def moments(self, tilt: float) -> Moments:
         """By the normal approximation."""

@@ -89,7 +89,8 @@ class Enumeration(ExactEngine):
             logs = law.logs - tilt * law.values - fit.log_observed
             return Law(law.values, logs).lacking(tilt, depth)
 
-        return Windows(total, _window_cost(job.tilted(total.centre), tree, budget), window)
+        cost = _window_cost(job.tilted(total.centre), tree, budget)
+        return Windows(total, cost, window, total.log_total())
 
 
 class ShortSearch(Enumeration):

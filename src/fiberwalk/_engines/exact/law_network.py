@@ -18,13 +18,13 @@ from fiberwalk._core.costs import budgets
 from fiberwalk._core.costs import effects as costs
 from fiberwalk._core.job import Job
 from fiberwalk._core.law.law import DEEPEST, USUAL_DEPTH, Law
-from fiberwalk._core.law.plans import LawPlan, WholeLaw, Windows
+from fiberwalk._core.law.plans import USUAL_WINDOWS, LawPlan, WholeLaw, Windows
 from fiberwalk._core.law.tilted import Scored
 from fiberwalk._core.plan import Budget
 from fiberwalk._core.run.control import Control
 from fiberwalk._engines.base import ExactEngine
 from fiberwalk._limits import OutOfReachError
-from fiberwalk._model.fit.windows import log_poisson, poisson_window
+from fiberwalk._model.fit.windows import log_at_means, log_poisson, poisson_window
 from fiberwalk._native.core.laws import add_lists, trim_lists
 from fiberwalk._types import Floats, Ints
 
@@ -67,6 +67,8 @@ class _Order:
             )
         ]
         self.targets = self.totals(self.counts)
+        # No count exceeds a sum that it is in.
+        self.most = np.array([min(self.targets[k] for k in sums) for sums in self.sums_of])
         sizes = [target + 1 for target in self.targets[:shared]] + [max(self.targets[shared:]) + 1]
         self.fields, radix = [], 1
         for size in sizes:
@@ -115,7 +117,7 @@ class LawNetwork(ExactEngine):
         def window(tilt: float, depth: float) -> Law:
             fit, depth = scored.fit(tilt), min(depth, DEEPEST)
             means, fixed = fit.fiber.expected[order.cells], scored.fiber.table[~scored.free]
-            log_fixed = float(log_poisson(fixed, fixed).sum())
+            log_fixed = log_at_means(fixed)
 
             def attempt(poisson_depth: float) -> tuple[list[_Layer], float]:
                 layers = _layers(order, means, poisson_depth + log_fixed, budget)
@@ -133,18 +135,30 @@ class LawNetwork(ExactEngine):
             cost = _expected_cost(order, scored.fiber.expected, inf)
             if cost <= budgets.QUICK:
                 return WholeLaw(cost, whole)
-        means = scored.fit(total.centre).fiber.expected
-        return Windows(total, _expected_cost(order, means, USUAL_DEPTH + 10), window)
+        # Where the observed value is extreme, the window at the null is far larger than the others.
+        near, null = (
+            _expected_cost(order, scored.fit(tilt).fiber.expected, USUAL_DEPTH + 10)
+            for tilt in (total.widest_tilt, 0.0)
+        )
+        log_total = total.log_total()
+        if log_total is not None:
+            # Most questions then do without that window. Enough of it counts that the planner asks
+            # the other engines too.
+            null = min(null, budgets.QUICK)
+        return Windows(total, (2 * near + null) / USUAL_WINDOWS, window, log_total)
 
 
 def _expected_cost(order: _Order, expected: Floats, depth: float) -> float:
     """From a count of each layer's nodes: those within `depth` of the fit if the sums that are open
     were normal, or else all that the counts allow."""
     means, shared = expected[order.cells], len(order.fields) - max(expected.shape)
-    in_sum = np.zeros((len(means), len(order.targets)))
+    # Given the total of its short line, each count is binomial.
+    line = order.opens_line.cumsum() - 1
+    variances = means * np.maximum(1 - means / np.bincount(line, means)[line], 1e-6)
+    in_sum = np.zeros((len(means), shared))
     for cell, sums in enumerate(order.sums_of):
-        in_sum[cell, sums] = means[cell]
-    targets, placed = np.array(order.targets, dtype=float), in_sum.cumsum(axis=0)
+        in_sum[cell, sums[:-1]] = variances[cell]
+    targets, placed = np.array(order.targets[:shared], dtype=float), in_sum.cumsum(axis=0)
     to_come = np.maximum(placed[-1] - placed, 0)
     is_open = (placed > 0) & (to_come > 1e-9 * placed)
 
@@ -153,8 +167,8 @@ def _expected_cost(order: _Order, expected: Floats, depth: float) -> float:
 
     # The items placed so far are fixed, but for those of a short line that is open.
     widths = width(placed * to_come / (placed[-1] + 1e-300))
-    sides = np.log1p(np.minimum(widths, targets) * is_open)[:, :shared]
-    in_ball = (is_open & (widths < targets))[:, :shared].sum(axis=1)
+    sides = np.log1p(np.minimum(widths, targets) * is_open)
+    in_ball = (is_open & (widths < targets)).sum(axis=1)
     ends_line = np.append(order.opens_line[1:], True)
     log_nodes = sides.sum(axis=1) - ends_line * sides.max(axis=1)
     log_nodes += [
@@ -163,15 +177,14 @@ def _expected_cost(order: _Order, expected: Floats, depth: float) -> float:
     ]
     # Nor are there more nodes than ways to share those items, or the rest, among the open sums.
     items = np.minimum(means.cumsum(), means.sum() - means.cumsum() + means).tolist()
-    axes = np.maximum(is_open[:, :shared].sum(axis=1) - ends_line, 0).tolist()
+    axes = np.maximum(is_open.sum(axis=1) - ends_line, 0).tolist()
     shares = [
         lgamma(n + k + 1) - lgamma(n + 1) - lgamma(k + 1) for n, k in zip(items, axes, strict=True)
     ]
     nodes = np.exp(np.minimum(np.minimum(log_nodes, shares), 100))
 
-    most = np.where(in_sum > 0, targets, inf).min(axis=1)
-    closes_a_sum = ((in_sum > 0) & ~is_open).any(axis=1)
-    choices = np.where(closes_a_sum, 1, 1 + np.minimum(width(means), most) / 2)
+    closes_a_sum = ends_line | ((in_sum > 0) & ~is_open).any(axis=1)
+    choices = np.where(closes_a_sum, 1, 1 + np.minimum(width(variances), order.most) / 2)
     arcs = np.maximum(np.append(1, nodes[:-1]) * choices, nodes)
     # A list spans the values of S so far, with the margins' share of the scores taken out.
     scores = np.zeros(expected.shape)
@@ -185,7 +198,7 @@ def _expected_cost(order: _Order, expected: Floats, depth: float) -> float:
 
 def _layers(order: _Order, means: Floats, depth: float, budget: Budget) -> list[_Layer]:
     """The first pass, with Poisson weights. It is empty if the windows hold no table."""
-    most = np.array([min(order.targets[k] for k in sums) for sums in order.sums_of])
+    most = order.most
     low, high = poisson_window(means, depth) if depth < np.inf else (0 * most, most)
     high = np.minimum(high, most)
     # The least and the most that the cells to come can add to each sum.

@@ -50,6 +50,11 @@ def log_poisson(counts: Any, means: Any) -> Floats:
     return logs
 
 
+def log_at_means(counts: Any) -> float:
+    """The log probability that independent Poisson counts with these means all equal them."""
+    return float(log_poisson(counts, counts).sum())
+
+
 def stirling_spread(sums: Ints | Floats) -> float:
     """About minus the log probability that Poisson sums all hit their means."""
     return float(0.5 * np.log1p(2 * np.pi * sums).sum())

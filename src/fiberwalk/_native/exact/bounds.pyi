@@ -1,7 +1,6 @@
 from fiberwalk._native.core.scorers import Term
 from fiberwalk._types import Floats
 
-def poisson_log_chances(counts: Floats, means: Floats, out: Floats) -> None: ...
 def hypergeometric_log_tails(laws: Floats, most_terms: float, out: Floats) -> None: ...
 def tilted_cells(
     kind: Term,

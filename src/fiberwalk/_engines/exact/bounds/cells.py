@@ -6,8 +6,9 @@ import numpy as np
 
 from fiberwalk._core.statistics.residuals import CellResiduals
 from fiberwalk._engines.exact.bounds.chernoff import ROUNDING, FreeCells
-from fiberwalk._engines.exact.bounds.laws import log_hypergeometric_tails, log_poisson
+from fiberwalk._engines.exact.bounds.laws import log_hypergeometric_tails
 from fiberwalk._model.fit.fiber import Fiber
+from fiberwalk._model.fit.windows import log_poisson
 from fiberwalk._types import Floats, Mask
 
 # The most tails to add up for Bonferroni's bounds: a few tenths of a second's work.
@@ -56,8 +57,7 @@ class CellTails:
             # mode. That holds whether or not the cell is in the forest of `_conditioning`.
             means, distances = self._means[~exact], distances[..., ~exact]
             below, above = np.floor(means - distances), np.ceil(means + distances)
-            lower = np.where(below < 0, -np.inf, log_poisson(np.maximum(below, 0), means))
-            tails = np.logaddexp(lower, log_poisson(above, means))
+            tails = np.logaddexp(log_poisson(below, means), log_poisson(above, means))
             logs[..., ~exact] = tails - log_poisson(np.floor(means), means) + self._conditioning
         return np.minimum(logs * (1 - ROUNDING) + ROUNDING * (self._fiber.core.sum() + 1000), 0)
 

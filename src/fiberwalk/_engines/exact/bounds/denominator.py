@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from fiberwalk._engines.exact.bounds.laws import log_poisson
 from fiberwalk._engines.exact.fourier.law import log_chance_of_sums
 from fiberwalk._model.family import Symmetric
 from fiberwalk._model.fit.fiber import Fiber
+from fiberwalk._model.fit.windows import log_at_means, log_poisson
 from fiberwalk._types import Floats, Ints, Mask
 
 # Limits on effort: round figures, not tuned. Beyond them the bound is weaker, and still holds.
@@ -31,9 +31,9 @@ def log_chance_of_fiber(fiber: Fiber) -> float:
     """The bound, for the cells of `fiber.free`."""
     core, free = fiber.core, fiber.fit.free
     # Given the core, each class is split among its rows or columns by a multinomial law.
-    splits = _log_at_mean(fiber.row_sums) - _log_at_mean(core.sum(axis=1))
-    splits += _log_at_mean(fiber.col_sums) - _log_at_mean(core.sum(axis=0))
-    fixed = _log_at_mean(core[~free]) - _log_at_mean(fiber.table[~fiber.free])
+    splits = log_at_means(fiber.row_sums) - log_at_means(core.sum(axis=1))
+    splits += log_at_means(fiber.col_sums) - log_at_means(core.sum(axis=0))
+    fixed = log_at_means(core[~free]) - log_at_means(fiber.table[~fiber.free])
     return splits + fixed + (_log_chance_of_core(fiber) if free.any() else 0.0)
 
 
@@ -100,7 +100,7 @@ def _log_chance_of_sums(groups: list[Ints], sums: list[Any], means: Floats) -> f
     allowance = misfit * sum(map(np.count_nonzero, sums)) * _LARGEST_LOG
     used = scaled > 0
     divergence = scaled[used] @ np.log(scaled[used] / means[used]) - total + means.sum()
-    return sum(map(_log_at_mean, sums)) - _log_at_mean(total) - float(divergence + allowance)
+    return sum(map(log_at_means, sums)) - log_at_means(total) - float(divergence + allowance)
 
 
 def _round_held_cells(fiber: Fiber, held: Mask) -> Ints:
@@ -151,7 +151,3 @@ def _narrow(matrix: Any) -> Any:
     matrix = matrix.tocsc()
     matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
     return matrix
-
-
-def _log_at_mean(counts: Any) -> float:
-    return float(log_poisson(counts, counts).sum())

@@ -1,10 +1,10 @@
-"""The laws of one count, in logarithms and on arrays."""
+"""The tails of hypergeometric laws, in logarithms and on arrays."""
 
 from typing import Any
 
 import numpy as np
 
-from fiberwalk._native.exact.bounds import hypergeometric_log_tails, poisson_log_chances
+from fiberwalk._native.exact.bounds import hypergeometric_log_tails
 from fiberwalk._types import Floats
 
 # A bound on a hypergeometric tail sums so many terms, and then a geometric series. At z standard
@@ -12,14 +12,6 @@ from fiberwalk._types import Floats
 _TERMS_OF_A_BOUND = 8
 # Python sees Ctrl-C between so many tails.
 _TAILS_AT_ONCE = 1024
-
-
-def log_poisson(counts: Any, means: Any) -> Floats:
-    """The log of the chance of each count. The arguments broadcast."""
-    pairs = np.array(np.broadcast_arrays(counts, means), dtype=float, order="C")
-    logs = np.empty(pairs.shape[1:])
-    poisson_log_chances(pairs[0].ravel(), pairs[1].ravel(), logs.reshape(-1))
-    return logs
 
 
 def log_hypergeometric_tails(

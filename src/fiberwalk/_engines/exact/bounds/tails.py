@@ -12,8 +12,9 @@ from fiberwalk._core.statistics.ratio import LikelihoodRatio
 from fiberwalk._core.statistics.scan import Scan
 from fiberwalk._engines.exact.bounds.chernoff import ROUNDING, FreeCells, Tilted, log_chernoff_bound
 from fiberwalk._engines.exact.bounds.denominator import log_chance_of_fiber, partitions
-from fiberwalk._engines.exact.bounds.laws import log_hypergeometric_tails, log_poisson
+from fiberwalk._engines.exact.bounds.laws import log_hypergeometric_tails
 from fiberwalk._model.fit.fiber import Fiber
+from fiberwalk._model.fit.windows import log_at_means, log_poisson
 from fiberwalk._native.core.scorers import Term, sum_of_terms
 from fiberwalk._native.exact.bounds import tilted_cells
 from fiberwalk._types import Floats
@@ -120,7 +121,7 @@ def _ratio_bound(jobs: Sequence[Job], threshold: float) -> float:
         values = total * (float(weights.max()) - min(float(weights.min()), 0)) + 1
         sums = [np.bincount(by, fiber.table[fiber.free]) for by in partitions(fiber, fiber.free)]
         log_k = log(2) + (ratio.dof - 1) * log(values) - log_chance_of_fiber(fiber)
-        log_k += min(float(log_poisson(each, each).sum()) for each in sums)
+        log_k += min(map(log_at_means, sums))
         logs = 1 + np.abs(np.log(fiber.expected[fiber.free])).max()
         excess, count = excess - log_k - ROUNDING * logs * total, count + 1
     if not 0 < count < excess:

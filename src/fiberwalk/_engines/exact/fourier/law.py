@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
-from math import copysign, inf, log
+from math import inf, log
 
 import numpy as np
 
@@ -11,7 +11,6 @@ from fiberwalk._core.job import Job
 from fiberwalk._core.law.law import Law
 from fiberwalk._core.law.plans import LawPlan, Windows
 from fiberwalk._core.law.sums import SumOfScores
-from fiberwalk._core.law.tilts import Guide
 from fiberwalk._core.plan import Budget
 from fiberwalk._core.run.control import Control
 from fiberwalk._core.run.pool import Pool
@@ -22,8 +21,7 @@ from fiberwalk._engines.exact.fourier.rows import PRECISE, TOO_MANY_AXES, Rows, 
 from fiberwalk._limits import OutOfReachError
 from fiberwalk._model.design import Design
 from fiberwalk._model.fit.fiber import Fiber
-from fiberwalk._model.fit.windows import log_poisson
-from fiberwalk._types import Ints
+from fiberwalk._model.fit.windows import log_at_means
 
 # Each column has some ten angles at the least, so more columns than this are never in reach.
 _MOST_COLUMNS = 10
@@ -58,11 +56,7 @@ class FourierPlan(Windows):
     def __init__(self, total: SumOfScores, budget: Budget, pool: Pool, control: Control) -> None:
         self._scored, self._budget, self._pool, self._control = total.scored, budget, pool, control
         self._rows = Rows.of(total.fiber, total.scored.scores)
-        tilt = total.centre
-        # Near an end of its range, S spreads much more at the tilts that lie towards the null.
-        if total.moments(tilt).variance < 4:
-            tilt = Guide(total, total.units.spread).step(tilt, copysign(2, -tilt))
-        self._reference = self._tilted(tilt)
+        self._reference = self._tilted(total.widest_tilt)
         grid = Grid.of(self._reference, self.usual_depth)
         budget.check(costs.USUAL_WINDOWS * grid.cost())
         super().__init__(total, 0.0, self._window_at)
@@ -99,7 +93,7 @@ class FourierPlan(Windows):
     def _log_total(self) -> float | None:
         fiber, rows, null = self._scored.fiber, self._rows, self._tilted(0.0)
         if fiber.core.size == 1:
-            multinomial = _at_means(rows.counts.sum(axis=0)) - _at_means(fiber.core)
+            multinomial = log_at_means(rows.counts.sum(axis=0)) - log_at_means(fiber.core)
             return multinomial + self._log_scale(null)
         unscored = replace(rows, is_needed=np.append(False, rows.is_needed[1:]))
         for depth in _TOTAL_DEPTHS:
@@ -122,9 +116,4 @@ def log_chance_of_sums(fiber: Fiber, budget: float, depth: float = 3.0) -> float
         (chance,) = Inversion(grid, Control()).run(Pool(1), Budget(budget)).lower
     except OutOfReachError:
         return -inf
-    return log(chance) + _at_means(rows.totals) if chance else -inf
-
-
-def _at_means(counts: Ints) -> float:
-    """The log probability that Poisson counts equal their means."""
-    return float(log_poisson(counts, counts).sum())
+    return log(chance) + log_at_means(rows.totals) if chance else -inf

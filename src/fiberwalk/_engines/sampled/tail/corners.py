@@ -15,11 +15,11 @@ from fiberwalk._core.costs import tails as costs
 from fiberwalk._core.job import Job
 from fiberwalk._core.run.streams import TAIL, branch, stream
 from fiberwalk._core.tally.tally import Tally
-from fiberwalk._engines.exact.bounds.laws import log_poisson
 from fiberwalk._engines.sampled.direct import Refinement, vector_path
 from fiberwalk._engines.sampled.tail.repeats import TailEstimate
 from fiberwalk._limits import OutOfReachError
 from fiberwalk._model.fit.fiber import Fiber
+from fiberwalk._model.fit.windows import log_poisson
 from fiberwalk._native.core.scorers import Keeper, LargestSplit
 from fiberwalk._types import Floats, Ints, Words
 
