@@ -1,7 +1,11 @@
 """Effects at the edges of floating point: tiny p-values, their errors, and near ties."""
 
+from itertools import product
+from math import comb, lgamma, prod
+
 import numpy as np
 import pytest
+from effect_oracle import Listed, assert_agrees
 from scipy import stats
 
 import fiberwalk as fw
@@ -55,3 +59,30 @@ def test_a_sampled_error_does_not_underflow(count):
     error = sampled.stderr / sampled.pvalue
     assert 0.01 < error < 0.5
     assert abs(sampled.log10_pvalue - summed.log10_pvalue) * np.log(10) < 5 * error
+
+
+def test_rare_events_in_huge_groups_keep_their_digits():
+    groups, events = [2_814_281, 572_448_390, 380_488_001], [1, 0, 2]
+    ways = [0] * 7
+    for counts in product(range(4), repeat=3):
+        if sum(counts) == 3:
+            ways[counts[1] + 2 * counts[2]] += prod(map(comb, groups, counts))
+    table = np.column_stack([np.subtract(groups, events), events])
+    result = fw.trend_test(table, alternative="greater")
+    assert result.pvalue == pytest.approx(sum(ways[4:]) / sum(ways), rel=1e-11)
+
+
+@pytest.mark.parametrize("scores", [np.arange(3), np.log([1, 2, 3])])
+def test_perfect_agreement_needs_no_window_at_the_null(force, scores):
+    """Only the observed table is so extreme, and the fiber is far too large to sum."""
+    force("LawNetwork", "Enumeration")
+    table = 400 * np.eye(3, dtype=int)
+    result = fw.trend_test(table, scores, scores, alternative="greater", method="exact")
+    expected = (3 * lgamma(401) - lgamma(1201)) / np.log(10)
+    assert result.log10_pvalue == pytest.approx(expected, abs=1e-9)
+
+
+def test_strata_with_few_values_far_apart():
+    table, scores = np.array([[2, 1], [1, 2], [0, 3]]), np.outer([0, 1, 20_000], [0, 1])
+    one = Listed.of(table, scores, fw.Independence())
+    assert_agrees(fw.effect_test(fw.Strata([table] * 2), scores), one + one)

@@ -19,6 +19,9 @@ _TOO_MANY_VALUES = "the sum over its strata takes too many values"
 _MOST_VALUES = 2 * 10**7
 # The log of a round figure for the number of values in a window. It decides only the cost.
 _LOG_MANY_VALUES = 10.0
+# The strata share the error that is allowed, so each window is deeper than for one table. That
+# makes a shallow one about so much dearer, as measured on random strata.
+_DEEPER = 1.5
 
 
 class Convolution(LawPlan):
@@ -31,7 +34,8 @@ class Convolution(LawPlan):
         """Equal strata share a plan. Values within the tolerance of each other are equal."""
         self._strata, self._tolerance = Counter(strata), tolerance
         self._budget, self._control = budget, control
-        self.cost = sum(plan.cost for plan in self._strata)
+        self.cost = sum(plan.cost * (_DEEPER if plan.is_shallow else 1) for plan in self._strata)
+        budget.check(self.cost)
         self.usual_depth = min(plan.usual_depth for plan in self._strata)
         self.deepest = min(plan.deepest for plan in self._strata)
 
@@ -41,7 +45,7 @@ class Convolution(LawPlan):
         return super().whole()
 
     def window(self, tilt: float, depth: float) -> Law:
-        depth = min(depth, DEEPEST) + log(4)
+        depth = min(depth, DEEPEST) + log(2)
         each = depth + log(self._strata.total())
         # Beside shallow strata, what the others lack in all must be as small as what one value may.
         more = _LOG_MANY_VALUES * self.is_shallow
@@ -53,14 +57,16 @@ class Convolution(LawPlan):
         law = self._convolved(laws, tilt, depth + more)
         if law.complete:
             return law
-        # To first order, the shares that the strata lack add up, in all and at any one value. Twice
-        # that covers the rest.
+        # If each stratum lacks a share s of its mass, the sum lacks at most ∏ (1 + s) − 1, which is
+        # below Σ s × exp(Σ s). At one value, the first Σ s is of what a stratum lacks at one value.
+        # The first pair of shares is what `_convolved` cut off.
         shares = [(-depth - more, -depth - more)]
         for part in laws:
             if not part.complete:
                 mass, lacking = part.log_mass(tilt), part.log_missing
                 shares.append((lacking - mass, min(lacking, part.log_missing_each) - mass))
-        bounds = log_sum(np.array(shares), axis=0) + law.log_mass(tilt) + log(2)
+        bounds = log_sum(np.array(shares), axis=0)
+        bounds += law.log_mass(tilt) + np.exp(bounds[0])
         return Law(law.values, law.logs, *bounds.tolist())
 
     def moments(self, tilt: float) -> Moments:
@@ -83,7 +89,8 @@ class Convolution(LawPlan):
 
     def _convolved(self, laws: list[Law], tilt: float, depth: float) -> Law:
         spans, budget = np.array([law.values[-1] - law.values[0] + 1 for law in laws]), self._budget
-        if self._tolerance or dense_cost(spans) > budget.left or spans.sum() > _MOST_VALUES:
+        is_dense = not self._tolerance and spans.sum() <= _MOST_VALUES
+        if not is_dense or dense_cost(spans) > min(budget.left, _sparse_cost(laws, spans)):
             return _sparse_sum(laws, self._tolerance, budget, tilt, depth)
         size = spans.astype(np.int64)
         tilted = np.full(size.sum(), -inf)
@@ -126,6 +133,13 @@ def dense_cost(size: Ints | Floats) -> float:
     largest = float(squares.max())
     rest = float(squares.sum()) - largest
     return costs.LIST_TERM * log2(len(size)) * (rest / 2 + sqrt(largest * rest))
+
+
+def _sparse_cost(laws: list[Law], spans: Floats) -> float:
+    """At most. It is the lower cost where scores such as midranks leave most values out."""
+    sizes = np.array([len(law.values) for law in laws], dtype=float)
+    so_far = np.exp(np.minimum(np.log(sizes).cumsum(), np.log(spans.cumsum())))
+    return float(costs.LAYER * len(laws) + costs.SORTED_VALUE * so_far[:-1] @ sizes[1:])
 
 
 def _sparse_sum(

@@ -211,8 +211,10 @@ class _Answer:
             depth += min(max(reach**2 / 2 - 3, 0), 1)
         else:
             reach, depth = reach + 0.45, depth - log(min(question.tail / 0.025, 1))
-        for side in DOWN, UP:
-            cover.add(guide.step(self._centre, side * reach), depth)
+        for side, open_under in (DOWN, "less"), (UP, "greater"):
+            # A one-sided interval has no end on one side, so that window serves the estimate.
+            distance = 1 if question.alternative == open_under else reach
+            cover.add(guide.step(self._centre, side * distance), depth)
         while (side := unfinished_side(cover.law, plan.passes)) and not cover.law.complete:
             outermost = side * max(side * tilt for tilt in cover.tilts)
             cover.add(guide.step(outermost, side * reach), depth)

@@ -111,7 +111,8 @@ class LawNetwork(ExactEngine):
         order = _Order(scored)
 
         def whole() -> Law:
-            layers = _layers(order, np.ones(len(order.counts)), inf, budget)
+            # Bare factorials would give the same law, but lose its digits at large counts.
+            layers = _layers(order, scored.fiber.expected[order.cells], inf, budget)
             return Law.dense(*_carry_lists(order, layers, inf, budget, control), 0.0, complete=True)
 
         def window(tilt: float, depth: float) -> Law:
