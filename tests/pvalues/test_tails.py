@@ -14,6 +14,7 @@ from scipy import stats
 import fiberwalk as fw
 from fiberwalk._core.costs import tails as costs
 from fiberwalk._data.table import as_table
+from fiberwalk._engines.sampled.tail import repeats
 from fiberwalk._engines.sampled.tail.outliers import log_outlier_chance
 from fiberwalk._engines.sampled.tail.population import Population, Problem
 from fiberwalk._model.fit.fiber import Fiber
@@ -99,11 +100,12 @@ def test_a_cell_with_a_small_fit_holds_a_tail_that_the_observed_table_is_far_fro
 
 
 @pytest.mark.parametrize("seed", [0, *(pytest.param(k, marks=pytest.mark.slow) for k in (1, 2, 3))])
-def test_a_tail_that_only_a_seldom_drawn_move_can_cross(seed):
+def test_a_tail_that_only_a_seldom_drawn_move_can_cross(seed, monkeypatch):
     """Nearly all of it has the middle column as it is here, and one move keeps that column.
 
-    Without that move the repeats are skewed, and the first round has an error of 10% to 25%.
+    Without that move the repeats are skewed, and a round of this size has an error of 10% to 25%.
     """
+    monkeypatch.setattr(repeats, "_FEWEST_TABLES", 32)
     table, model = [[122, 0, 202], [170, 2, 9], [38, 0, 9]], fw.CommonDiagonal()
     result = quick(table, model, rng=seed)
     assert_agrees(result, fw.conditional_test(table, model, method="exact").log10_pvalue)

@@ -224,8 +224,9 @@ def test_the_tail_estimators_walk_keeps_its_law(name, statistic, exponent):
     reader = tail_reader(fiber, name, statistic)
     scorer, layout = reader.evaluator(Control()).scorer, item_layout(fiber)
     values = np.array([scorer(table.ravel()) for table in tables])
-    law = Law(0.4, np.quantile(values, 0.6, method="lower") - 1e-6, exponent, 0.9 * values.max())
-    ramp = np.clip((values - law.threshold) / (law.top - law.threshold), 0, 1) ** exponent
+    foot = values.min() - 1 if exponent else np.quantile(values, 0.6, method="lower") - 1e-6
+    law = Law(0.4, foot, exponent, np.quantile(values, 0.8))
+    ramp = np.clip((values - foot) / (law.top - foot), 0, 1) ** exponent
     tables, weights = (each[values > law.threshold] for each in (tables, weights**law.beta * ramp))
     weights /= weights.sum()
     packing = Packing.of(fiber, layout, reader)

@@ -72,13 +72,13 @@ def estimate_tail(
         else:
             found = _run_rounds(job, _planned(job, sampler, most_to_start), aim, budget)
     error = found.relative_error
-    if error > RESOLVED:
-        return NoEstimate(_disagreement(error))
     if job.fiber.dof > _FEW_DOF and plain.estimate.relative_error > RESOLVED:
         threshold = statistic.observed - statistic.tolerance
         log_chance = log_outlier_chance(job.fiber, statistic.term, sample, threshold)
-        if log_chance > found.log_chance + log(error):
+        if log_chance > found.log_chance + log(min(error, RESOLVED)):
             return NoEstimate(_OUTLIERS)
+    if error > RESOLVED:
+        return NoEstimate(_disagreement(error))
 
     tail = from_sum(found.whole_tally(), sample)
     estimate = replace(
