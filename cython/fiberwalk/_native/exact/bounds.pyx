@@ -81,10 +81,9 @@ def tilted_cells(
 ):
     """Weights each count x from 0 to `largest` by Poisson(x) exp(theta t + eta (x - mean)).
 
-    Here t is the lesser of the cell's term and the `threshold`, and theta is 0 or more. The rows of
-    `out` get, for each cell: upper bounds on the logs of the sum of the weights and of the largest
-    weight; and roughly, under the weights, the means of x - mean and of t, the variance of x, their
-    covariance and the variance of t. Returns a theta that is safe to start a search from.
+    Here t is the cell's term, which stops growing once it has passed the `threshold`, and theta is
+    0 or more. The rows of `out` are the arrays of `Tilted` in `bounds/chernoff.py`, in their order.
+    Returns a theta that is safe to start a search from.
 
     Counts are visited in steps of half a standard deviation, or far from the mean of up to
     `growth` times their distance from it. So a cell takes some tens of steps, whatever its mean.

@@ -28,6 +28,7 @@ def can_pass(scored: Scored, side: int) -> bool:
     if not scored.units.whole:
         scores = scores * 1e6
     keeps_sums = LinearConstraint(csr_array(scored.constraints.matrix), 0, 0)
+    # First a linear program, for a small real step that raises S. Often that step is whole.
     nearby = milp(-scores, constraints=keeps_sums, bounds=Bounds(-np.minimum(counts, 1), 1))
     if nearby.success and -nearby.fun < 1e-6:  # Not even a real table lies beyond.
         return False

@@ -15,8 +15,9 @@ from fiberwalk._types import Floats
 
 ALTERNATIVES = "two-sided", "less", "greater"
 TWO_SIDED = "central", "probability"
-# Two log weights count as equal within this, which covers what the windows leave out of them, plus
-# their rounding. Each unit of S adds or takes a few logs of counts, of 25 at the most.
+# Two log weights are tied if they differ by less than the first figure, which covers what windows
+# leave out, plus an allowance for rounding. That grows with the distance from the observed value,
+# as each step of S multiplies a weight by a few counts. The second figure bounds a count's log.
 _EQUAL_LOGS, _LOG_OF_COUNT = 2e-11, 25.0
 _PLOTTED_VALUES = 2000
 

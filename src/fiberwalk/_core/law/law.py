@@ -10,7 +10,7 @@ import numpy as np
 from fiberwalk._native.core.laws import summary
 from fiberwalk._types import Floats
 
-# A window's depth is minus the log of the chance that it leaves out. A usual question needs this.
+# The depth of window that a 95% interval needs, for an accuracy of 1e-9.
 USUAL_DEPTH = 31.0
 # Sums of floats go no deeper. What lies further down cannot change a p-value of 1e-300.
 DEEPEST = 730.0

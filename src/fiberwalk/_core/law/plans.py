@@ -20,7 +20,8 @@ class LawPlan:
 
     @property
     def is_shallow(self) -> bool:
-        """Shallow windows cost far more as they deepen, and bound what each value lacks."""
+        """Whether rounding limits the depth, as in Fourier inversion. Such windows also cost far
+        more as they deepen. In return they bound what each single value lacks."""
         return self.deepest < DEEPEST
 
     def whole(self) -> Law | None:
@@ -58,15 +59,16 @@ USUAL_WINDOWS = 3
 
 
 class Windows(LawPlan):
+    """For an engine that sums one window at a time. The fit under a tilt answers the rest."""
+
     def __init__(
         self,
         total: SumOfScores,
-        window_cost: float,
+        cost: float,
         window: Callable[[float, float], Law],
         log_total: float | None = None,
     ) -> None:
-        self.cost, self._total, self._window = USUAL_WINDOWS * window_cost, total, window
-        self._known_total = log_total
+        self.cost, self._total, self._window, self._known_total = cost, total, window, log_total
 
     def log_total(self) -> float | None:
         return self._known_total

@@ -17,7 +17,7 @@ from fiberwalk._core.law.scores import Units
 from fiberwalk._model.fit.fiber import Fiber
 from fiberwalk._model.fit.information import Constraints, Information
 from fiberwalk._model.fit.newton import newton
-from fiberwalk._model.fit.windows import MARGIN, deep_enough, log_sum, stirling_spread
+from fiberwalk._model.fit.windows import deep_enough, log_sum, stirling_spread
 from fiberwalk._native.core.scorers import CellSum, CellTerms, Term
 from fiberwalk._types import Floats, Mask
 
@@ -109,11 +109,8 @@ class TiltedFit:
         sums, free = self._scored.constraints.matrix, scores[self._scored.free]
         return free - self._information.solve(sums @ ((self._means + _RIDGE) * free)) @ sums
 
-    def variance(self, scores: Floats) -> float:
-        """Of the sum of scores × counts on the fiber, by the normal approximation."""
-        return float(self._means @ self.residual(scores) ** 2)
-
     def moments(self) -> Moments:
+        """Of S on the fiber, by the normal approximation."""
         residual, counts = self.own_residual, self._counts
         return Moments(float(residual @ (self._means - counts)), float(self._means @ residual**2))
 
@@ -138,16 +135,11 @@ class TiltedFit:
 
         An attempt gives a result, and the log Poisson probability of the tables that it found.
         """
-
-        def shifted(poisson_depth: float) -> tuple[T, float]:
-            result, log_found = attempt(poisson_depth)
-            return result, log_found - extra
-
-        extra, table = depth - MARGIN, self.fiber.table
+        table = self.fiber.table
         sums = abs(self._scored.constraints.matrix) @ self._counts
         fixed = table[~self._scored.free]
         guess = min(stirling_spread(sums) + stirling_spread(fixed), stirling_spread(table) + 10)
-        return deep_enough(shifted, guess + extra, 6 * table.size)
+        return deep_enough(attempt, guess, 6 * table.size, depth)
 
 
 def is_spanned(constraints: Constraints, scores: Floats) -> bool:

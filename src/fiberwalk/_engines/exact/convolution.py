@@ -128,7 +128,8 @@ def dense_sum(
 
 
 def dense_cost(size: Ints | Floats) -> float:
-    """Variances add up, and so do the squares of the laws' lengths once their ends are cut."""
+    """Convolving two laws costs the product of their lengths. Once its ends are cut, a law's length
+    follows its standard deviation, so that the squares of the lengths add up."""
     squares = np.square(size, dtype=float)
     largest = float(squares.max())
     rest = float(squares.sum()) - largest

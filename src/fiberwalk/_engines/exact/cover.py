@@ -39,10 +39,10 @@ _FOR_TIES = 5.0
 _SLACK = 6.0
 # The windows for an interval go so many standard errors beyond where its ends are expected.
 _BEYOND_ENDS = 0.35
-# A window of this depth shows only that the values within about 4.5 standard deviations of its
-# centre are not rare. That is all that is asked of values that are far likelier than the observed.
-_GLANCE, _FAR_LIKELIER = 11.0, 8.0
-# Enough such glances to cross from a p-value of 1e-346 to the like value on the other side.
+# By probability, a value that is exp(8) times likelier than the p-value needs only to be shown too
+# likely to count. A cheap window of depth 11 shows that over some 4.5 standard deviations each way.
+_ROUGH_DEPTH, _FAR_LIKELIER = 11.0, 8.0
+# Enough such windows to cross from a p-value of 1e-346 to the like value on the other side.
 _MOST_WINDOWS = 60
 # Shallow windows cannot show that a value among likely ones is very rare, so few are spent on it.
 _MOST_GAPS = 3
@@ -98,6 +98,7 @@ class Cover:
             self.add(need.tilt, self._depth_for(need))
 
     def _depth_for(self, need: Need) -> float:
+        """Always more than any window had in the same place, so that the search ends."""
         plan, near = self._plan, 0.0
         if plan.is_shallow and isfinite(need.excess):
             # Another window within half a standard error would do no better at the same depth.
@@ -130,6 +131,7 @@ class Cover:
         return np.min([w.log_missing_each - w.tilt * values for w in self._windows], axis=0)
 
     def _need(self, lacking: float, log_mass: float, by: float, tilted_mass: float) -> Need:
+        """`tilted_mass` is about what `log_mass` becomes under the new window's tilt, `by`."""
         # A shallow window in the right place is nearly always enough, as it bounds each value.
         depth = self._plan.usual_depth
         if not self._plan.is_shallow:
@@ -205,8 +207,8 @@ class _Answer:
         plan, guide, cover, question = self._plan, self._guide, self._cover, self._question
         reach, depth = question.reach + _BEYOND_ENDS, plan.usual_depth
         if plan.is_shallow:
-            # Whole values move each end by half a step. Between the two windows, weights are lower
-            # than at their peaks by what the reach says.
+            # As S is discrete, an end lies about half a unit of S further out than the normal law
+            # says. Midway between the two windows, weights are exp(-reach² / 2) of their peaks.
             reach += min(0.5 / sqrt(guide.moments(self._centre).variance), 0.5)
             depth += min(max(reach**2 / 2 - 3, 0), 1)
         else:
@@ -220,6 +222,7 @@ class _Answer:
             cover.add(guide.step(outermost, side * reach), depth)
 
     def _interval_needs(self, law: Law) -> Iterator[Need]:
+        """For the interval, the estimate, and the tail that leads away from the null mean."""
         cover, centre = self._cover, self._centre
         tilts = solve_tilts(law, self._question, centre)
         for end, outwards in (tilts.low, DOWN), (tilts.high, UP):
@@ -239,6 +242,7 @@ class _Answer:
         yield cover.tail(0.0, self._near, law.log_mass(0.0, law.tail(self._near)), centre)
 
     def _null_needs(self, law: Law) -> Iterator[Need]:
+        """For the p-value: the null law's total, and by probability its rare values too."""
         cover, far = self._cover, -self._near
         if self._question.by_probability and self._is_below_smallest():
             return
@@ -273,6 +277,7 @@ class _Answer:
         is_out = law.logs > np.logaddexp(log_tied, own_lack) + slack
         log_tail = float(log_sum(law.logs[~is_out]))
         likelier = law.values[is_out] if is_out.any() else np.zeros(1)
+        # The two tails, beyond the values that are out.
         for side, start in (DOWN, likelier[0] - is_out.any()), (UP, likelier[-1] + 1):
             if cover.tail(start, side, log_tail, 0.0).excess <= 0:
                 continue
@@ -280,7 +285,7 @@ class _Answer:
             if side * (self._plan.furthest(by, side) - start) >= 0:
                 need = cover.tail(start, side, log_tail, by)
                 is_far_likelier = law.log_mass(by) - by * start > log_tail + _FAR_LIKELIER
-                yield need._replace(depth=_GLANCE) if is_far_likelier else need
+                yield need._replace(depth=_ROUGH_DEPTH) if is_far_likelier else need
 
         # The values in between that are not out. A few of those that the law lacks may be likely.
         between = np.setdiff1d(np.arange(likelier[0], likelier[-1]), likelier, assume_unique=True)
@@ -293,6 +298,7 @@ class _Answer:
                     raise OutOfReachError(_UNEVEN)
                 yield Need(excess, guide.centre(between[lacks.argmax()]), usual)
 
+        # The values whose bounds do not yet tell whether they are likelier than the observed one.
         highest = np.logaddexp(law.logs, cover.each(law.values))
         for value in law.values[
             ~is_out & (highest >= log_tied - slack) & (law.values != 0)

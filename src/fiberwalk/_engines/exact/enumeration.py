@@ -10,7 +10,7 @@ from fiberwalk._core.costs import budgets, running, sums
 from fiberwalk._core.costs import effects as costs
 from fiberwalk._core.job import Job
 from fiberwalk._core.law.law import Law
-from fiberwalk._core.law.plans import LawPlan, WholeLaw, Windows
+from fiberwalk._core.law.plans import USUAL_WINDOWS, LawPlan, WholeLaw, Windows
 from fiberwalk._core.law.sums import SumOfScores
 from fiberwalk._core.plan import Budget, Plan
 from fiberwalk._core.statistics.cell_sums import CellStatistic
@@ -23,7 +23,7 @@ from fiberwalk._engines.exact.tree import TOO_MANY_TABLES, TableList, Tree, plan
 from fiberwalk._engines.exact.windows import tail_in_windows
 from fiberwalk._limits import OutOfReachError
 from fiberwalk._model.design import Design
-from fiberwalk._model.fit.windows import MARGIN, deep_enough, first_depth, stirling_spread
+from fiberwalk._model.fit.windows import deep_enough, first_depth, stirling_spread
 from fiberwalk._types import Floats
 
 # The most distinct values of a law that are held at once.
@@ -89,12 +89,13 @@ class Enumeration(ExactEngine):
             logs = law.logs - tilt * law.values - fit.log_observed
             return Law(law.values, logs).lacking(tilt, depth)
 
-        cost = _window_cost(job.tilted(total.centre), tree, budget)
+        cost = USUAL_WINDOWS * _window_cost(job.tilted(total.centre), tree, budget)
         return Windows(total, cost, window, total.log_total())
 
 
 class ShortSearch(Enumeration):
-    """It comes before the network, which is mostly dead ends too where many subtables overlap."""
+    """Lists a fiber by a search on a reduced basis. Where many subtables overlap, most partial
+    tables cannot be completed, and this is quicker than filling in one cell after another."""
 
     def tree(self, job: Job, budget: Budget) -> TableList:
         listed = searched(job.fiber, budgets.SEARCH, job.control)
@@ -104,7 +105,7 @@ class ShortSearch(Enumeration):
 
 
 class _UntiltedWindows(LawPlan):
-    """For a statistic that is no sum of scores, which strata add up. It has no tilts."""
+    """The law of a statistic such as Pearson's, for adding it up over strata. It has no tilts."""
 
     def __init__(self, job: Job, tree: Tree, budget: Budget) -> None:
         self._job, self._tree, self._budget = job, tree, budget
@@ -156,14 +157,14 @@ def _law(job: Job, tree: Tree | TableList, budget: Budget) -> Plan[Law]:
 
 
 def _window(job: Job, tree: Tree, depth: float, budget: Budget) -> Law:
-    """`_law`, but for tables whose chance on the fiber is exp(-depth) in all."""
-    fiber, extra = job.fiber, depth - MARGIN
+    """`_law`, leaving out tables whose chances on the fiber add up to exp(-depth) at most."""
+    fiber = job.fiber
 
     def attempt(poisson_depth: float) -> tuple[Law, float]:
         law = _law(job, tree.within(fiber, poisson_depth), budget).run()
-        return law, law.log_mass() - extra
+        return law, law.log_mass()
 
-    return deep_enough(attempt, stirling_spread(fiber.expected) + extra, fiber.table.size)
+    return deep_enough(attempt, stirling_spread(fiber.expected), fiber.table.size, depth)
 
 
 def _window_cost(job: Job, tree: Tree, budget: Budget) -> float:

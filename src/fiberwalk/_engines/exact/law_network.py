@@ -18,7 +18,7 @@ from fiberwalk._core.costs import budgets
 from fiberwalk._core.costs import effects as costs
 from fiberwalk._core.job import Job
 from fiberwalk._core.law.law import DEEPEST, USUAL_DEPTH, Law
-from fiberwalk._core.law.plans import USUAL_WINDOWS, LawPlan, WholeLaw, Windows
+from fiberwalk._core.law.plans import LawPlan, WholeLaw, Windows
 from fiberwalk._core.law.tilted import Scored
 from fiberwalk._core.plan import Budget
 from fiberwalk._core.run.control import Control
@@ -129,7 +129,7 @@ class LawNetwork(ExactEngine):
             law = Law.dense(first, logs + (log_fixed - fit.log_observed), tilt, complete=False)
             return law.lacking(tilt, depth)
 
-        # No table is rarer than one over the number of ways to deal the items to either margin.
+        # No table's chance is below 1 / the multinomial coefficient of either margin.
         margins = scored.fiber.row_sums.tolist(), scored.fiber.col_sums.tolist()
         rarest = lgamma(sum(margins[0]) + 1) - max(sum(lgamma(k + 1) for k in m) for m in margins)
         if rarest < 700:  # Otherwise one list of floats could not hold all the weights.
@@ -146,12 +146,15 @@ class LawNetwork(ExactEngine):
             # Most questions then do without that window. Enough of it counts that the planner asks
             # the other engines too.
             null = min(null, budgets.QUICK)
-        return Windows(total, (2 * near + null) / USUAL_WINDOWS, window, log_total)
+        return Windows(total, 2 * near + null, window, log_total)
 
 
 def _expected_cost(order: _Order, expected: Floats, depth: float) -> float:
-    """From a count of each layer's nodes: those within `depth` of the fit if the sums that are open
-    were normal, or else all that the counts allow."""
+    """Counts each layer's nodes as if the partial sums were normal, within exp(-depth) of the fit.
+
+    On random tables a window took at most 4 times as long as this says. On one in twenty, mostly
+    with very uneven margins, it took under a fifth as long.
+    """
     means, shared = expected[order.cells], len(order.fields) - max(expected.shape)
     # Given the total of its short line, each count is binomial.
     line = order.opens_line.cumsum() - 1
@@ -166,7 +169,9 @@ def _expected_cost(order: _Order, expected: Floats, depth: float) -> float:
     def width(variance: Floats) -> Floats:
         return 2 * np.sqrt(2 * min(depth, 1e4) * (variance + 0.05))
 
-    # The items placed so far are fixed, but for those of a short line that is open.
+    # A node is a point in a box, with one side for each sum that has been begun and not finished.
+    # At the end of a short line, the number of items placed is known, which takes one side away.
+    # Along the sides that the counts do not cut short, only the ellipsoid inside the box is likely.
     widths = width(placed * to_come / (placed[-1] + 1e-300))
     sides = np.log1p(np.minimum(widths, targets) * is_open)
     in_ball = (is_open & (widths < targets)).sum(axis=1)

@@ -82,6 +82,8 @@ class OneMoreSum(ExactEngine):
 
 
 class _BothSides:
+    """The tail is all of the law of S but one run of values, around the null mean."""
+
     def __init__(
         self,
         total: SumOfScores,

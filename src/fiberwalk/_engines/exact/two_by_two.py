@@ -7,7 +7,7 @@ import numpy as np
 from fiberwalk._core.costs import effects as costs
 from fiberwalk._core.job import Job
 from fiberwalk._core.law.law import DEEPEST, FEW_VALUES, USUAL_DEPTH, Law
-from fiberwalk._core.law.plans import LawPlan, WholeLaw, Windows
+from fiberwalk._core.law.plans import USUAL_WINDOWS, LawPlan, WholeLaw, Windows
 from fiberwalk._core.law.sums import OddsRatios
 from fiberwalk._core.plan import Budget
 from fiberwalk._engines.base import ExactEngine
@@ -41,6 +41,7 @@ class TwoByTwo(ExactEngine):
             return WholeLaw(0.0, lambda: window(0.0, inf))
         # A count's variance is below its smallest cell's fit, which is near the observed count.
         sizes = 2 * sqrt(2 * USUAL_DEPTH) * np.sqrt(total.tables.min(axis=(1, 2)) + 0.1)
-        plan = Windows(total, costs.TWO_BY_TWO_VALUE * sizes.sum() + dense_cost(sizes), window)
+        cost = costs.TWO_BY_TWO_VALUE * sizes.sum() + dense_cost(sizes)
+        plan = Windows(total, USUAL_WINDOWS * cost, window)
         plan.has_few_values = total.below + total.above <= FEW_VALUES
         return plan

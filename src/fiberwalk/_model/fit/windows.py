@@ -60,18 +60,20 @@ def stirling_spread(sums: Ints | Floats) -> float:
     return float(0.5 * np.log1p(2 * np.pi * sums).sum())
 
 
-def first_depth(guess: float, windows: int) -> float:
+def first_depth(guess: float, windows: int, margin: float = MARGIN) -> float:
     """The depth of the first attempt of `deep_enough`."""
-    return guess + MARGIN + float(np.log(2 * windows)) + 2
+    return guess + margin + float(np.log(2 * windows)) + 2
 
 
-def deep_enough(attempt: Callable[[float], tuple[T, float]], guess: float, windows: int) -> T:
+def deep_enough(
+    attempt: Callable[[float], tuple[T, float]], guess: float, windows: int, margin: float = MARGIN
+) -> T:
     """Repeat an attempt until its windows are shown to be wide enough.
 
     An attempt at some depth gives a result, and the log Poisson probability of the event that must
-    be accurate. `guess` is minus that, roughly.
+    be accurate, to a share of exp(-margin). `guess` is minus that log, roughly.
     """
-    margin, depth = MARGIN + np.log(2 * windows), first_depth(guess, windows)
+    margin, depth = margin + np.log(2 * windows), first_depth(guess, windows, margin)
     while True:
         result, log_probability = attempt(depth)
         if margin - log_probability <= depth:

@@ -101,6 +101,7 @@ def log_chernoff_bound(
     with np.errstate(all="ignore"):
         best = search.minimum()
     gain = cells.heaviest_forest(np.maximum(best.cells.log_sum - best.cells.log_peak, 0))
+    # The rounding error is in proportion to the sizes of all that was added up.
     logs = 1 + np.abs(np.log(cells.means)).max() + (np.abs(best.place[1:]) @ abs(cells.sums)).max()
     sizes = logs * cells.counts.sum() + np.abs(best.cells.log_sum).sum() + abs(best.value)
     bound = best.value - gain - cells.log_chance + ROUNDING * sizes

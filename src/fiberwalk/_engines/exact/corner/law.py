@@ -6,7 +6,7 @@ import numpy as np
 
 from fiberwalk._core.job import Job
 from fiberwalk._core.law.law import DEEPEST, USUAL_DEPTH, Law
-from fiberwalk._core.law.plans import LawPlan, Windows
+from fiberwalk._core.law.plans import USUAL_WINDOWS, LawPlan, Windows
 from fiberwalk._core.law.sums import SumOfScores
 from fiberwalk._core.plan import Budget
 from fiberwalk._engines.base import ExactEngine
@@ -52,8 +52,7 @@ class _Split:
 
     def law(self, changes: Ints | Floats, logs: Floats) -> Law:
         """From changes in the sum of the inside half. The jump is a rounded quotient."""
-        values = self.total.scores.jump * changes.astype(float)
-        return Law.of(np.rint(values) if self.total.units.whole else values, logs)
+        return Law.of(np.rint(self.total.scores.jump * changes), logs)
 
 
 class NestedRectangles(ExactEngine):
@@ -88,7 +87,7 @@ class NestedRectangles(ExactEngine):
 
         depth = first_depth(stirling_spread(pair.core), pair.core.size)
         cost = sums_under(split.total.centre).law(depth, budget.left, 0.0).cost
-        return Windows(split.total, cost, window)
+        return Windows(split.total, USUAL_WINDOWS * cost, window)
 
 
 class RookNumbers(ExactEngine):
@@ -109,7 +108,7 @@ class RookNumbers(ExactEngine):
             changes, logs = rooks.law(tilt * jump, depth, budget)
             return split.law(sign * changes, logs).lacking(tilt, depth)
 
-        cost = rooks.cost(split.total.centre * jump, USUAL_DEPTH, budget)
+        cost = USUAL_WINDOWS * rooks.cost(split.total.centre * jump, USUAL_DEPTH, budget)
         # Under independence, the weights are chances.
         return Windows(split.total, cost, window, 0.0 if split.pair.null.n_levels == 1 else None)
 

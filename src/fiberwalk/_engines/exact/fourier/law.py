@@ -47,7 +47,8 @@ class Fourier(ExactEngine):
 
 
 class FourierPlan(Windows):
-    """Its scale keeps the logs of the weights near the observed value small, and so precise."""
+    """Weights are measured against the fiber's mass at a tilt near the estimate. That keeps their
+    logs small near the observed value, and so precise."""
 
     # The usual depth is enough for a 95% interval and a far p-value, if the law is nearly normal.
     # At the deepest, the bound on the FFT's rounding is as large as all the other errors.
@@ -59,8 +60,8 @@ class FourierPlan(Windows):
         self._reference = self._tilted(total.widest_tilt)
         grid = Grid.of(self._reference, self.usual_depth)
         budget.check(costs.USUAL_WINDOWS * grid.cost())
-        super().__init__(total, 0.0, self._window_at)
-        self.cost = costs.USUAL_WINDOWS * Inversion(grid, control).cost
+        cost = costs.USUAL_WINDOWS * Inversion(grid, control).cost
+        super().__init__(total, cost, self._window_at)
 
     def _tilted(self, tilt: float) -> TiltedRows:
         return self._rows.tilted(self._scored.fit(tilt).logs, tilt)
@@ -92,7 +93,7 @@ class FourierPlan(Windows):
     @cached_property
     def _log_total(self) -> float | None:
         fiber, rows, null = self._scored.fiber, self._rows, self._tilted(0.0)
-        if fiber.core.size == 1:
+        if fiber.core.size == 1:  # Under independence, the column sums are multinomial.
             multinomial = log_at_means(rows.counts.sum(axis=0)) - log_at_means(fiber.core)
             return multinomial + self._log_scale(null)
         unscored = replace(rows, is_needed=np.append(False, rows.is_needed[1:]))
