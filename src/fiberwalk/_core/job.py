@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from math import fsum
 
 import numpy as np
 
@@ -12,6 +13,10 @@ from fiberwalk._core.statistics.base import Reader
 from fiberwalk._core.tally.estimate import Estimate, from_chances, from_one_table
 from fiberwalk._model.fit.fiber import Fiber
 from fiberwalk._types import Floats
+
+# A chain rereads its running statistic only near its own stratum's observed value. Sums over strata
+# tie elsewhere too, so their tolerance is so many times wider, to cover that drift.
+_DRIFT = 16
 
 
 @dataclass(eq=False)
@@ -40,6 +45,12 @@ class Job:
     def by_name(self) -> bool:
         """Whether the user named the method, so that it may cost more than "auto" allows."""
         return self.options.method != "auto"
+
+
+def ties_of_total(jobs: list[Job]) -> tuple[float, float]:
+    """The observed sum of the readers' values over strata, and how near a tie with it is."""
+    values, tolerances = zip(*(job.reader.ties() for job in jobs), strict=True)
+    return fsum(each[0] for each in values), _DRIFT * fsum(each[0] for each in tolerances)
 
 
 @dataclass(frozen=True)

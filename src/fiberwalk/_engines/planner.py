@@ -8,25 +8,19 @@ that, it takes the first sampler that suits. Strata have a job each, and their a
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache
-from math import fsum, isnan, log
 from typing import Any, TypeVar
-
-import numpy as np
 
 from fiberwalk._core.costs import budgets
 from fiberwalk._core.costs.effects import STRATUM_OFFERS
-from fiberwalk._core.job import Job, Outcome
+from fiberwalk._core.job import Job, Outcome, ties_of_total
 from fiberwalk._core.law.inference import Inference, Question
 from fiberwalk._core.law.plans import LawPlan
 from fiberwalk._core.law.sums import SumOfScores
 from fiberwalk._core.plan import Budget, Plan
-from fiberwalk._core.statistics.base import Statistic
 from fiberwalk._core.statistics.ratio import LikelihoodRatio
-from fiberwalk._core.tally.estimate import RESOLVED, Estimate
+from fiberwalk._core.tally.estimate import Estimate
 from fiberwalk._engines.base import Engine, ExactEngine
 from fiberwalk._engines.exact.block_sums import BlockSums
-from fiberwalk._engines.exact.bounds import log_tail_bound
 from fiberwalk._engines.exact.convolution import Convolution
 from fiberwalk._engines.exact.corner.law import NestedRectangles, RookNumbers
 from fiberwalk._engines.exact.cover import summed_inference
@@ -38,6 +32,7 @@ from fiberwalk._engines.exact.one_more_sum import OneMoreSum
 from fiberwalk._engines.exact.small import SmallSum
 from fiberwalk._engines.exact.strata import tail_of_total
 from fiberwalk._engines.exact.two_by_two import TwoByTwo
+from fiberwalk._engines.far_tails import sampled_tail
 from fiberwalk._engines.sampled.engines import (
     CollapsedChain,
     DirectDraws,
@@ -46,15 +41,9 @@ from fiberwalk._engines.sampled.engines import (
     SamplingEngine,
 )
 from fiberwalk._engines.sampled.ladder import SampledLaw
-from fiberwalk._engines.sampled.runs import Sampler, sampled_outcome
-from fiberwalk._engines.sampled.strata import StrataRun
+from fiberwalk._engines.sampled.runs import Sampler
+from fiberwalk._engines.sampled.strata import plain_sample
 from fiberwalk._engines.sampled.sum_draws import ChainDraws, LawDraws, SumDraws
-from fiberwalk._engines.sampled.tail.engine import (
-    TOO_COSTLY,
-    is_quick_to_estimate,
-    may_estimate,
-    sampled_or_estimated,
-)
 from fiberwalk._limits import OutOfReachError
 from fiberwalk._model.family import Blocks
 from fiberwalk._types import Floats
@@ -85,9 +74,6 @@ ENGINES: list[Engine] = [
 SAMPLING_METHODS = "metropolis", "collapsed", "direct"
 METHODS = "auto", *SAMPLING_METHODS, "tail", "exact"
 _NOT_OFFERED = "it does not apply here"
-# A chain rereads its running statistic only near its own stratum's observed value. Sums over strata
-# tie elsewhere too, so their tolerance is so many times wider, to cover that drift.
-_DRIFT = 16
 
 
 def tail_chance(jobs: list[Job]) -> Outcome:
@@ -104,7 +90,7 @@ def tail_chance(jobs: list[Job]) -> Outcome:
             except OutOfReachError:
                 if options.method == "exact":
                     raise
-        return _sampled_tail(jobs)
+        return sampled_tail(jobs, _sampler)
     except OutOfReachError as reason:
         raise _refusal(jobs, "this table and model", reason) from None
 
@@ -134,7 +120,7 @@ def null_values(jobs: list[Job]) -> Floats:
     if len(jobs) == 1:
         with suppress(OutOfReachError):
             return Enumeration().listing(jobs[0], Budget(budgets.LATE_NULL)).run().values
-    return _plain_sample(jobs).estimate.values
+    return plain_sample(jobs, _sampler).estimate.values
 
 
 def choose_sampler(job: Job) -> Sampler | None:
@@ -210,8 +196,9 @@ def _tail_plans(jobs: list[Job]) -> Iterator[Plan[Estimate]]:
         return _offers(job, budget, lambda engine: engine.tail(job, budget))
     laws = _each_law(jobs, budget)
     cost = sum(law.cost for law in set(laws))
-    ties = fsum(each.reader.ties()[0][0] for each in jobs), _tolerance(jobs)
-    return iter([Plan(cost, lambda: tail_of_total(laws, *ties, budget, job.control))])
+    return iter(
+        [Plan(cost, lambda: tail_of_total(laws, *ties_of_total(jobs), budget, job.control))]
+    )
 
 
 def _law_plans(jobs: list[Job], budget: Budget) -> Iterator[LawPlan]:
@@ -237,10 +224,6 @@ def _each_law(jobs: list[Job], budget: Budget, deep: bool = False) -> list[LawPl
     return [best[job] for job in jobs]
 
 
-def _tolerance(jobs: list[Job]) -> float:
-    return _DRIFT * sum(float(job.reader.ties()[1][0]) for job in jobs)
-
-
 def _sampler(job: Job) -> Sampler | None:
     method, reason = job.options.method, OutOfReachError(_NOT_OFFERED)
     for engine in ENGINES:
@@ -252,69 +235,6 @@ def _sampler(job: Job) -> Sampler | None:
             except OutOfReachError as error:
                 reason = error
     raise reason
-
-
-def _sampled_tail(jobs: list[Job]) -> Outcome:
-    """A plain sample, unless the p-value is too small for one. Then an estimate, or a bound."""
-    job, options = jobs[0], jobs[0].options
-    if len(jobs) > 1 and options.method == "tail":
-        raise OutOfReachError("the estimator for very small p-values takes only one table")
-    is_estimated = len(jobs) == 1 and may_estimate(job)
-    may_bound = options.method == "auto" and not (options.n_samples or options.precision)
-    log_bound = cache(lambda: log_tail_bound(jobs))
-    is_decided = may_bound and not options.relative_precision and _looks_far(jobs)
-    is_decided = is_decided and log_bound() < budgets.DECISIVE
-    if is_decided and not (is_estimated and is_quick_to_estimate(job)):
-        return Outcome.bounded(log_bound(), TOO_COSTLY if is_estimated else None)
-    if not is_estimated:
-        outcome = _plain_sample(jobs)
-    elif sampler := _sampler(_by_default(job)):
-        outcome = sampled_or_estimated(job, sampler, is_decided)
-    else:
-        return Outcome.certain(job)
-    found = outcome.estimate
-    is_unresolved = (
-        outcome.method != "tail" and found.n_samples and not found.relative_error <= RESOLVED
-    )
-    if may_bound and is_unresolved and log_bound() < log(found.pvalue):
-        # It owes nothing to the chains, so only a precision that was not reached needs a warning.
-        warnings = outcome.warnings[-1:] if options.relative_precision else ()
-        return replace(Outcome.bounded(log_bound(), outcome.tail.advice), warnings=warnings)
-    return outcome
-
-
-def _looks_far(jobs: list[Job]) -> bool:
-    """Whether a proved bound may be decisive, by Chernoff's bound on the chi-square law."""
-    value = dof = 0.0
-    for job in jobs:
-        reader = job.reader
-        if not isinstance(reader, Statistic):
-            return False
-        is_scan = isnan(reader.chi_square())
-        value += reader.observed if is_scan else reader.chi_square()
-        dof += (
-            1 if is_scan else reader.dof if isinstance(reader, LikelihoodRatio) else job.fiber.dof
-        )
-    return value > dof and (dof - value + dof * log(value / dof)) / 2 < budgets.DECISIVE
-
-
-def _plain_sample(jobs: list[Job]) -> Outcome:
-    job = jobs[0]
-    if len(jobs) == 1:
-        sampler = _sampler(job)
-        return Outcome.certain(job) if sampler is None else sampled_outcome(sampler, job)
-    samplers = {each: _sampler(each) for each in dict.fromkeys(jobs)}
-    drawn = [(each, sampler) for each in jobs if (sampler := samplers[each]) is not None]
-    fixed = fsum(each.reader.ties()[0][0] for each in jobs if samplers[each] is None)
-    if not drawn:
-        certain = Outcome.certain(job)
-        certain.estimate.values = np.array([fixed])
-        return certain
-    return StrataRun(drawn, fixed, _tolerance(jobs)).outcome([sampler for _, sampler in drawn])
-
-
-def _by_default(job: Job) -> Job:
-    return replace(job, options=replace(job.options, method="auto"))
 
 
 def _sum_draws(job: Job) -> list[LawDraws | ChainDraws]:

@@ -3,6 +3,8 @@
 # With default options. Where the walks move items, the plain sample alone takes a second or more.
 BY_DEFAULT = 2e9
 BY_DEFAULT_ON_ITEMS = 5e9
+# Where a proved bound is decisive: a wait that goes unnoticed, and a sample that suits a plot.
+BESIDE_BOUND, TABLES_BESIDE_BOUND = 2e8, 10_000
 # When it is asked for: what it spends on repeats that disagree, and the most for its first round.
 BY_NAME = 3e10
 FIRST_ROUND_BY_NAME = 6e11
