@@ -1,6 +1,5 @@
 """What the engines are asked, and what the planner answers."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from math import fsum
 
@@ -69,8 +68,8 @@ class TailReport:
 
     # How many equal repeats its error rests on.
     repeats: float = 0
-    # `Result.tail_curve`, or a function that gives it.
-    curve: Floats | Callable[[], Floats] = field(default_factory=lambda: np.empty((0, 2)))
+    # `Result.tail_curve`.
+    curve: Floats = field(default_factory=lambda: np.empty((0, 2)))
     # Set if it gave no estimate, and too few sampled tables were as extreme to give one either.
     unresolved: bool = False
     advice: str | None = None

@@ -20,7 +20,12 @@ from fiberwalk._engines.exact.bounds import log_tail_bound
 from fiberwalk._engines.sampled.moves.items import sparse_layout
 from fiberwalk._engines.sampled.runs import Sampler, sampled_outcome
 from fiberwalk._engines.sampled.strata import Chooser, plain_sample
-from fiberwalk._engines.sampled.tail.estimator import REPORT_BOUND, NoEstimate, estimate_tail
+from fiberwalk._engines.sampled.tail.estimator import (
+    REPORT_BOUND,
+    NoEstimate,
+    estimate_tail,
+    usual_cost,
+)
 from fiberwalk._engines.sampled.tasks import table_cost
 from fiberwalk._limits import OutOfReachError
 from fiberwalk.messages import Message, Option, Setting
@@ -44,7 +49,7 @@ def sampled_tail(jobs: list[Job], choose: Chooser) -> Outcome:
     is_decided = (
         may_bound and not _is_asked(job) and _looks_far(jobs) and log_bound() < budgets.DECISIVE
     )
-    if is_decided and not (may_estimate and _usual_cost(job) <= costs.BESIDE_BOUND * RESOLVED**2):
+    if is_decided and not (may_estimate and usual_cost(job, RESOLVED) <= costs.BESIDE_BOUND):
         return Outcome.bounded(log_bound(), _TOO_COSTLY if may_estimate else None)
     if not may_estimate:
         outcome = plain_sample(jobs, choose)
@@ -125,15 +130,10 @@ def _looks_far(jobs: list[Job]) -> bool:
     return value > dof and (dof - value + dof * log(value / dof)) / 2 < budgets.DECISIVE
 
 
-def _usual_cost(job: Job) -> float:
-    """What the tail estimator spends on a relative variance of 1, on a usual table."""
-    return costs.USUAL_EFFORT * (job.fiber.dof + 3) * (costs.step(0, False) + job.reader.cost)
-
-
 def _is_better_sampled(job: Job, sampler: Sampler, plain: Estimate) -> bool:
     """Whether more plain draws would buy precision more cheaply than the tail estimator."""
-    cost = table_cost(sampler, job.reader) * plain.n_samples * plain.relative_error**2
-    return plain.pvalue > _NOT_SMALL or (plain.relative_error < 0.5 and cost < _usual_cost(job))
+    cost, error = table_cost(sampler, job.reader) * plain.n_samples, plain.relative_error
+    return plain.pvalue > _NOT_SMALL or (error < 0.5 and cost < usual_cost(job, error))
 
 
 def _unresolved(plain: Outcome, advice: str | None = None, warning: str | None = None) -> Outcome:

@@ -122,8 +122,6 @@ def _trimmed(result: Result) -> Result:
         # In place, since a copy would read every field that has been left for later.
         vars(result)["null_distribution"] = LateNull(late.test, _KEPT)
         return result
-    # A curve that has been left for later holds on to the whole job.
-    vars(result)["tail_curve"] = np.empty((0, 2))
     if result.n_samples:
         each = max(_KEPT // len(result.traces), 1)
         values = np.concatenate([trace[:each] for trace in result.traces])

@@ -104,7 +104,7 @@ class Result:
     rhat: float
     acceptance_rate: float
     null_distribution: Lazy[Floats] = Lazy()  # noqa: RUF009
-    tail_curve: Lazy[Floats] = Lazy()  # noqa: RUF009
+    tail_curve: Floats
     warnings: tuple[str, ...]
     table: Table | Strata
     model: Model

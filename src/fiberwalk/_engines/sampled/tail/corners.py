@@ -24,7 +24,7 @@ from fiberwalk._native.core.scorers import Keeper, LargestSplit
 from fiberwalk._types import Floats, Ints, Words
 
 # The tables of a round, which are enough for 5% on most tables, and the points of the curve.
-_TABLES, _POINTS = 512, 7
+ROUND_TABLES, _POINTS = 512, 7
 
 
 class _Events:
@@ -80,17 +80,18 @@ def scan_tail(job: Job, aim: float, budget: float, most_to_start: float) -> Tail
     """The fiber must be that of independence, and the observed value clearly above 0. Rounds go on
     until the relative error is below `aim`, or they have cost `budget`."""
     fiber, threshold = job.fiber, float(np.subtract(*job.reader.ties())[0])
-    round_cost = _TABLES * costs.table_given_corner(fiber.table.size)
+    round_cost = ROUND_TABLES * costs.table_given_corner(fiber.table.size)
     if round_cost > most_to_start:
         raise OutOfReachError("the table has too many cells")
     events, tally = _Events(fiber, threshold), Tally(*job.reader.ties())
     count, total, squares, error = 0, 0.0, 0.0, inf
-    while not count or (error >= aim and round_cost * (count / _TABLES + 1) <= budget):
+    while not count or (error >= aim and round_cost * (count / ROUND_TABLES + 1) <= budget):
         state = stream(job.options.seeds, TAIL, count)
         values, log_weights = job.control.call(round_cost, _round, job, events, threshold, state)
         tally.add(values[:, None], log_weights)
         weights = np.exp(log_weights - events.log_mass)
-        count, total, squares = count + _TABLES, total + weights.sum(), squares + weights @ weights
+        count += ROUND_TABLES
+        total, squares = total + weights.sum(), squares + weights @ weights
         if total:  # The last term allows for a rare weight that has not been seen.
             error = sqrt(squares / total**2 - 1 / count + (2 / count) ** 2)
     # The sum of the events' chances is taken to be too large by the same factor at every value.
@@ -104,7 +105,7 @@ def scan_tail(job: Job, aim: float, budget: float, most_to_start: float) -> Tail
 def _round(job: Job, events: _Events, threshold: float, state: Words) -> tuple[Floats, Floats]:
     """The statistics of some tables of the tail, and the logs of their weights."""
     fiber, (height, width) = job.fiber, job.fiber.table.shape
-    chosen, sums, log_weights = events.draw(_TABLES, np.random.default_rng(branch(state, 0)))
+    chosen, sums, log_weights = events.draw(ROUND_TABLES, np.random.default_rng(branch(state, 0)))
     table, splits = np.empty((1, height * width), np.int64), np.empty((height - 1, width - 1))
     scorer, keeper = LargestSplit(fiber.row_sums, fiber.col_sums), Keeper(table)
     values, last = np.empty(len(chosen)), None

@@ -18,7 +18,7 @@ from fiberwalk._core.statistics.scan import Scan
 from fiberwalk._core.tally.estimate import RESOLVED, from_sum
 from fiberwalk._engines.sampled.moves.items import sparse_layout
 from fiberwalk._engines.sampled.runs import Sampler
-from fiberwalk._engines.sampled.tail.corners import scan_tail
+from fiberwalk._engines.sampled.tail.corners import ROUND_TABLES, scan_tail
 from fiberwalk._engines.sampled.tail.outliers import log_outlier_chance
 from fiberwalk._engines.sampled.tail.population import Problem, walked_size
 from fiberwalk._engines.sampled.tail.repeats import LEAST_EFFORT, Repeats, TailEstimate
@@ -67,7 +67,7 @@ def estimate_tail(
     wanted, most_to_start = job.options.relative_precision, max(budget, most_to_start)
     aim = min(wanted or (_NAMED_AIM if job.by_name else _DEFAULT_AIM), RESOLVED)
     with job.control.progress.bar(None, "repeats"):
-        if isinstance(statistic, Scan) and job.fiber.core.size == 1 and statistic.observed > 1:
+        if _is_drawn_by_corner(job):
             found = scan_tail(job, aim, inf if wanted else budget, most_to_start)
         else:
             found = _run_rounds(job, _planned(job, sampler, most_to_start), aim, budget)
@@ -93,6 +93,18 @@ def estimate_tail(
     curve[:, 0] += statistic.offset
     report = TailReport(repeats=found.repeats, curve=curve)
     return replace(plain, method="tail", estimate=estimate, tail=report)
+
+
+def usual_cost(job: Job, error: float) -> float:
+    """What an estimate with this relative error costs, on a usual table of the job's size."""
+    if _is_drawn_by_corner(job):
+        return max(ROUND_TABLES, error**-2) * costs.table_given_corner(job.fiber.table.size)
+    steps = costs.USUAL_EFFORT * (job.fiber.dof + 3) / error**2
+    return steps * (costs.step(0, False) + job.reader.cost)
+
+
+def _is_drawn_by_corner(job: Job) -> bool:
+    return isinstance(job.reader, Scan) and job.fiber.core.size == 1 and job.reader.observed > 1
 
 
 def _planned(job: Job, sampler: Sampler, budget: float) -> list[Repeats]:
