@@ -1,47 +1,13 @@
 """Independent draws of tables: a core, then its exact refinement, then a score.
 
-This module owns the memory and runs the batches. The kernels are in lanes.h and shuffle.h, and
-draw_plan.h chooses among them.
+This module owns the memory and runs the batches. The kernels are in lanes.h and draw_shuffle.pxi,
+and draw_plan.pxi chooses among them.
 """
 
 cimport cython
 from libc.stdint cimport INT32_MAX, int16_t, int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 
 from fiberwalk._native.core.common cimport fw_stopped, load_rng
-from fiberwalk._native.sampled.drawing cimport (
-    FW_DONE,
-    FW_INCONSISTENT,
-    FW_MOST_SHUFFLED,
-    FW_PLAIN,
-    FW_STOPPED,
-    FW_TABLE_KINDS,
-    FW_WIDEST,
-    fw_best_path,
-    fw_binomials,
-    fw_choose_plan,
-    fw_cores,
-    fw_corners,
-    fw_costs,
-    fw_edge,
-    fw_entry,
-    fw_fill_aliases,
-    fw_get_path,
-    fw_law,
-    fw_path,
-    fw_plan,
-    fw_plan_bytes,
-    fw_plan_shuffle,
-    fw_refinement,
-    fw_request,
-    fw_reset_shuffle,
-    fw_seed,
-    fw_shuffle,
-    fw_shuffler,
-    fw_side,
-    fw_stage,
-    fw_statistic,
-    fw_work,
-)
 from fiberwalk._native.core.scorers cimport CellSum, CellTerms, CoreSource, Residuals, Scorer, Term
 
 import numpy as np
@@ -49,11 +15,7 @@ import numpy as np
 from fiberwalk._core.costs import draws as costs
 
 cdef tuple PATHS = ("scalar", "avx2", "avx512")[:fw_best_path() + 1]
-# In the order of draw_plan.h.
 TECHNIQUES = ("auto", "shuffle", "hypergeometric", "urn", "binomial")
-# In place of a `Term`.
-cdef int WHOLE_TABLES = -1
-cdef fw_costs COSTS = costs.TECHNIQUES._asdict()
 # Up to this total, counts and the steps between their products are exact in a double.
 cdef int64_t MOST_ITEMS = 2 * 10**11
 
@@ -65,17 +27,34 @@ def supported_paths():
 
 def draw_cost(row_sums, col_sums, row_start, col_start, term):
     """Rough nanoseconds to refine a core and sum `term` over it, or to write the table if None."""
-    cdef Memory memory = Memory()
-    cdef fw_side rows = memory.side("row", row_sums, row_start)
-    cdef fw_side cols = memory.side("col", col_sums, col_start)
-    return memory.plan(rows, cols, WHOLE_TABLES if term is None else term, True, 8, "auto").cost
+    rows, cols = Side("row", row_sums, row_start), Side("col", col_sums, col_start)
+    return best_plan(rows, cols, term, True, 8, "auto").cost
 
 
-cdef int64_t total(fw_side side) noexcept:
-    cdef int64_t k, items = 0
-    for k in range(side.classes):
-        items += side.class_sums[k]
-    return items
+@cython.final
+cdef class Side:
+    """The rows of a table, or its columns. Class k is start[k], ..., start[k + 1] - 1."""
+
+    cdef int64_t size, classes, total
+    cdef const int64_t[::1] sums, start
+    cdef int64_t[::1] class_sums
+
+    def __init__(self, str name, sums not None, start not None):
+        cdef int64_t k, i
+        self.sums, self.start, self.size, self.classes = sums, start, len(sums), len(start) - 1
+        if self.classes < 1 or self.start[0] != 0 or self.start[self.classes] != self.size:
+            raise ValueError(f"`{name}_start` must run from 0 to {self.size}")
+        self.class_sums = np.zeros(self.classes, np.int64)
+        for k in range(self.classes):
+            if not self.start[k] < self.start[k + 1] <= self.size:
+                raise ValueError(f"`{name}_start` must increase")
+            for i in range(self.start[k], self.start[k + 1]):
+                if not 0 <= self.sums[i] <= MOST_ITEMS - self.total:
+                    raise ValueError(
+                        f"`{name}_sums` must be 0 or more, and add up to at most {MOST_ITEMS:,}"
+                    )
+                self.class_sums[k] += self.sums[i]
+                self.total += self.sums[i]
 
 
 cdef class Memory:
@@ -98,46 +77,6 @@ cdef class Memory:
             raise ValueError("expected an array that is not empty")
         self.arrays.append(array)
         return &array[0]
-
-    cdef fw_side side(self, str name, sums, start):
-        cdef fw_side side
-        cdef int64_t k, i, items = 0
-        side.size, side.classes = len(sums), len(start) - 1
-        side.sums, side.start = self.ints(sums), self.ints(start)
-        if side.classes < 1 or side.start[0] != 0 or side.start[side.classes] != side.size:
-            raise ValueError(f"`{name}_start` must run from 0 to {side.size}")
-        cdef int64_t* class_sums = <int64_t*>self.allocate(8 * side.classes)
-        for k in range(side.classes):
-            if not side.start[k] < side.start[k + 1] <= side.size:
-                raise ValueError(f"`{name}_start` must increase")
-            for i in range(side.start[k], side.start[k + 1]):
-                if not 0 <= side.sums[i] <= MOST_ITEMS - items:
-                    raise ValueError(
-                        f"`{name}_sums` must be 0 or more, and add up to at most {MOST_ITEMS:,}"
-                    )
-                class_sums[k] += side.sums[i]
-                items += side.sums[i]
-        side.class_sums = class_sums
-        return side
-
-    cdef fw_plan plan(
-        self, fw_side rows, fw_side cols, int term, bint own_cores, int width, str technique
-    ):
-        cdef fw_request ask
-        if technique not in TECHNIQUES:
-            raise ValueError(f"`technique` must be one of {TECHNIQUES}, not {technique!r}")
-        if total(rows) != total(cols):
-            raise ValueError("`row_sums` and `col_sums` must have the same total")
-        if technique == "shuffle" and total(rows) > FW_MOST_SHUFFLED:
-            raise ValueError(f"at most {<int64_t>FW_MOST_SHUFFLED:,} items can be shuffled")
-        ask.rows, ask.cols, ask.own_cores = rows, cols, own_cores
-        ask.whole_tables = term == WHOLE_TABLES
-        ask.technique, ask.width, ask.costs = TECHNIQUES.index(technique), width, COSTS
-        ask.slowdown = costs.SLOWDOWN[width]
-        ask.cell, ask.hit_cell = costs.recording(
-            rows.size * cols.size, ask.whole_tables, term == Term.PEARSON
-        )
-        return fw_choose_plan(&ask, <char*>self.allocate(2 * fw_plan_bytes(&ask)))
 
     cdef const fw_law* laws(
         self, str name, const int64_t[::1] start, const double[::1] cdf
@@ -192,8 +131,7 @@ cdef int64_t count_opened(str name, const int64_t[::1] steps) except -1:
 
 @cython.final
 cdef class Corners:
-    """A `fiberwalk._engines.exact.corner.graph.CornerGraph`, checked and with its alias tables. Read-only, so
-    threads share it."""
+    """A `CornerGraph`, checked and with its alias tables. Read-only, so threads share it."""
 
     cdef fw_corners graph
     cdef tuple shape
@@ -223,7 +161,7 @@ cdef class Corners:
         return Corners, (self.arrays,)
 
 
-cdef bint fits(const int64_t* core, fw_side rows, fw_side cols) noexcept:
+cdef bint fits(const int64_t* core, Side rows, Side cols) noexcept:
     """Whether a core holds counts that add up to the sums of the classes."""
     cdef int64_t k, m, left
     for k in range(rows.classes):
@@ -251,8 +189,12 @@ cdef double call_term(void* terms, int64_t cell, int64_t count) noexcept nogil:
     return (<CellTerms>terms).term(cell, count)
 
 
+include "draw_plan.pxi"
+include "draw_shuffle.pxi"
+
+
 @cython.final
-cdef class Drawer:
+cdef class Drawer(Memory):
     """Draws tables with the given margins and scores them. Each thread needs its own.
 
     Rows and columns are sorted by class. `cores` is one fixed core, a `CoreSource` or `Corners`.
@@ -261,18 +203,16 @@ cdef class Drawer:
     columns as fit), "binomial" (whole lines, if the table allows), or "auto" for the cheapest mix.
     """
 
-    cdef Memory memory
     cdef Scorer scorer
     cdef CoreSource source
     cdef Corners corners
+    cdef Plan plan
+    # None unless the plan is to shuffle.
+    cdef Shuffler shuffler
     cdef const fw_path* path
     cdef fw_work* work
-    cdef fw_side rows, cols
     cdef fw_cores cores
-    cdef double* open_items
-    cdef fw_refinement refinement
-    cdef fw_shuffler shuffler
-    cdef bint shuffles, seeded, items_in_order
+    cdef bint seeded, items_in_order
     # The most tables in a batch, and what their number is rounded up to a multiple of.
     cdef int lanes, granule
 
@@ -282,18 +222,16 @@ cdef class Drawer:
     ):
         cdef fw_statistic statistic = fw_statistic(NULL, NULL, NULL, NULL, NULL)
         cdef CellTerms terms
-        if self.memory is not None:
+        if self.scorer is not None:
             raise TypeError("a Drawer can be initialised only once")
         if path not in PATHS and path != "plain":
             raise ValueError(f"`path` must be one of {PATHS} on this processor, not {path!r}")
-        self.memory, self.scorer = Memory(), scorer
-        cdef fw_side rows = self.memory.side("row", row_sums, row_start)
-        cdef fw_side cols = self.memory.side("col", col_sums, col_start)
+        self.scorer = scorer
+        cdef Side rows = Side("row", row_sums, row_start), cols = Side("col", col_sums, col_start)
         if scorer.cells != rows.size * cols.size:
             raise ValueError(f"`scorer` takes {scorer.cells} cells, not {rows.size * cols.size}")
-        self.rows, self.cols = rows, cols
-        self.accept_cores(cores)
-        cdef int term = WHOLE_TABLES
+        self.accept_cores(cores, rows, cols)
+        term = None
         if isinstance(scorer, CellSum):
             terms = (<CellSum>scorer).terms
             term = terms.kind
@@ -305,27 +243,26 @@ cdef class Drawer:
             term = Term.PEARSON  # It costs about as much, so it has the same plan.
 
         self.path = fw_get_path(FW_PLAIN if path == "plain" else PATHS.index(path))
-        cdef fw_plan plan = self.memory.plan(
-            rows, cols, term, self.cores.shared == NULL, self.path.width, technique
-        )
-        self.shuffles, self.lanes = plan.shuffles, plan.lanes
-        if self.source is not None and self.shuffles:
-            self.lanes = 1
+        self.plan = best_plan(rows, cols, term, not self.cores.shared, self.path.width, technique)
+        self.lanes = 1 if self.source is not None and self.plan.shuffles else self.plan.lanes
         if self.lanes < self.path.width:
             self.path = fw_get_path(FW_PLAIN)
-        self.granule = self.path.width * (4 if plan.has_shorts else 1)
+        self.granule = self.path.width * (4 if self.plan.has_shorts else 1)
         self.cores.lanes = self.lanes
         if self.corners is not None or (self.source is not None and self.lanes > 1):
             self.cores.own = self.per_lane(rows.classes * cols.classes)
-            self.open_items = self.per_lane(rows.classes + cols.classes)
-        if self.shuffles:
-            self.prepare_shuffle(total(rows), statistic)
+            self.cores.unmatched = self.per_lane(rows.classes + cols.classes)
+        if self.plan.shuffles:
+            self.shuffler = Shuffler()
+            self.shuffler.prepare(rows, cols, scorer, statistic)
         else:
-            self.prepare_lanes(&plan, statistic)
-        self.work = <fw_work*>self.memory.allocate(sizeof(fw_work))
+            self.prepare_lanes(statistic)
+        self.work = <fw_work*>self.allocate(sizeof(fw_work))
 
-    cdef accept_cores(self, cores):
-        shape = (self.rows.classes, self.cols.classes)
+    cdef accept_cores(self, cores, Side rows, Side cols):
+        shape = (rows.classes, cols.classes)
+        self.cores.rows, self.cores.row_sums = rows.classes, &rows.class_sums[0]
+        self.cores.cols, self.cores.col_sums = cols.classes, &cols.class_sums[0]
         if isinstance(cores, CoreSource):
             self.source = cores
         elif isinstance(cores, Corners):
@@ -334,57 +271,36 @@ cdef class Drawer:
                 raise ValueError(f"`cores` opens {self.corners.shape} classes, not {shape}")
         else:
             if cores.shape == shape:
-                self.cores.shared = self.memory.ints(cores.ravel())
-            if self.cores.shared == NULL or not fits(self.cores.shared, self.rows, self.cols):
+                self.cores.shared = self.ints(cores.ravel())
+            if self.cores.shared == NULL or not fits(self.cores.shared, rows, cols):
                 raise ValueError("`cores` must hold counts that add up to the sums of the classes")
 
     cdef double* per_lane(self, int64_t count) except NULL:
-        return <double*>self.memory.allocate(8 * count * self.lanes)
+        return <double*>self.allocate(8 * count * self.lanes)
 
-    cdef prepare_shuffle(self, int64_t items, fw_statistic statistic):
-        cdef fw_shuffler* s = &self.shuffler
-        s.rows, s.cols, s.statistic = self.rows, self.cols, statistic
-        s.by_col = <uint32_t*>self.memory.allocate(4 * items)
-        s.by_row = <uint32_t*>self.memory.allocate(4 * items) if s.rows.classes > 1 else s.by_col
-        s.next = <int64_t*>self.memory.allocate(8 * s.rows.classes)
-        if wants_tables(statistic):
-            s.table = <int64_t*>self.memory.allocate(8 * self.scorer.cells)
-            return
-        s.counts = <uint32_t*>self.memory.allocate(4 * s.cols.size)
-        if statistic.residuals != NULL:
-            return
-        s.sparse = <uint8_t*>self.memory.allocate(s.rows.size)
-        with nogil:
-            fw_plan_shuffle(s)
-
-    cdef prepare_lanes(self, const fw_plan* plan, fw_statistic statistic):
-        self.refinement = plan.refinement
-        cdef fw_stage* rows = &self.refinement.rows
-        if plan.dealt:
-            self.prepare_stage(&self.refinement.cols, plan.binomial_entries[0])
-            rows.dealt = self.refinement.cols.dealt = self.per_lane(plan.dealt)
-        self.prepare_stage(rows, plan.binomial_entries[1])
+    cdef prepare_lanes(self, fw_statistic statistic):
+        cdef fw_stage* cols = &self.plan.stages[0]
+        cdef fw_stage* rows = &self.plan.stages[1]
+        if self.plan.dealt:
+            self.prepare_stage(cols)
+            rows.dealt = cols.dealt = self.per_lane(self.plan.dealt)
+        self.prepare_stage(rows)
         rows.statistic = statistic
         if wants_tables(statistic):
             # An odd number of cache lines, or the lanes would compete for a few cache sets.
             rows.table_stride = (self.scorer.cells + 7) // 8 * 8 | 8
             rows.tables = <int64_t*>self.per_lane(rows.table_stride)
 
-    cdef prepare_stage(self, fw_stage* stage, int64_t binomial_entries):
-        cdef fw_binomials* cache
-        if binomial_entries:
-            cache = stage.binomials = <fw_binomials*>self.memory.allocate(sizeof(fw_binomials))
-            cache.sizes = stage.piles[stage.pile_count - 1].sum + 1
-            cache.lines = stage.class_start[stage.classes]
-            cache.starts = <uint32_t*>self.memory.allocate(
-                4 * cache.lines * FW_TABLE_KINDS * cache.sizes
-            )
-            cache.capacity = binomial_entries
-            cache.entries = <uint16_t*>self.memory.allocate(2 * (FW_WIDEST + cache.capacity))
+    cdef prepare_stage(self, fw_stage* stage):
+        cdef fw_binomials* cache = &stage.binomials
+        stage.lanes = self.lanes
+        if stage.by_binomials:
+            cache.starts = <uint32_t*>self.allocate(4 * cache.lines * FW_TABLE_KINDS * cache.sizes)
+            cache.entries = <uint16_t*>self.allocate(2 * (FW_WIDEST + cache.capacity))
             return
         stage.segment_left = self.per_lane(stage.segments)
         if stage.segments < stage.pile_count:
-            stage.urns = <int16_t*>self.memory.allocate(4 * stage.pile_count * self.lanes)
+            stage.urns = <int16_t*>self.allocate(4 * stage.pile_count * self.lanes)
 
     def seed(self, const uint64_t[::1] state not None):
         """Starts afresh from the four words of an SFC64 state."""
@@ -405,8 +321,8 @@ cdef class Drawer:
         if stop.shape[0] != 1:
             raise ValueError(f"`stop` must have 1 element, not {stop.shape[0]}")
         with nogil:
-            if self.shuffles and not self.items_in_order:
-                fw_reset_shuffle(&self.shuffler)
+            if self.shuffler is not None and not self.items_in_order:
+                self.shuffler.reset()
             while done < size and status == FW_DONE:
                 count = <int>min(size - done, self.lanes)
                 status = self.batch(&out[done], count, &stop[0])
@@ -418,34 +334,28 @@ cdef class Drawer:
     cdef int batch(self, double* out, int count, const int64_t* stop) noexcept nogil:
         cdef int lane, status = FW_DONE
         cdef int lanes = (count + self.granule - 1) // self.granule * self.granule
-        cdef const fw_stage* rows = &self.refinement.rows
+        cdef const fw_stage* rows = &self.plan.stages[1]
         if self.corners is not None:
-            status = self.path.draw_cores(
-                self.work, &self.corners.graph, &self.rows, &self.cols, &self.cores,
-                self.open_items, lanes, stop
-            )
+            status = self.path.draw_cores(self.work, &self.corners.graph, &self.cores, lanes, stop)
         elif self.source is not None:
             status = self.fetch_cores(count, lanes, stop)
         if rows.statistic.residuals != NULL:
             for lane in range(lanes):
                 self.work.wanted[lane] = lane < count
-        if status == FW_DONE and not self.shuffles:
-            status = self.path.refine(self.work, &self.refinement, &self.cores, lanes, stop)
+        if status == FW_DONE and self.shuffler is None:
+            status = self.path.refine(self.work, self.plan.stages, &self.cores, lanes, stop)
         if status != FW_DONE:
             return status
         for lane in range(count):
             if fw_stopped(stop):
                 return FW_STOPPED
-            if self.shuffles:
-                if fw_shuffle(&self.shuffler, &self.work.rng, &self.cores, lane, out + lane, stop):
-                    return FW_STOPPED
-                if self.shuffler.table != NULL:
-                    out[lane] = self.scorer.score(self.shuffler.table)
+            if self.shuffler is not None:
+                out[lane] = self.shuffler.draw(&self.work.rng, &self.cores, lane, stop)
             elif rows.tables != NULL:
                 out[lane] = self.scorer.score(rows.tables + lane * rows.table_stride)
             else:
                 out[lane] = self.work.sum[lane]
-        return FW_DONE
+        return FW_STOPPED if fw_stopped(stop) else FW_DONE
 
     cdef int fetch_cores(self, int count, int lanes, const int64_t* stop) noexcept nogil:
         """Asks the source for `count` cores. The lanes beyond them repeat the last."""
@@ -461,6 +371,6 @@ cdef class Drawer:
             if self.cores.own == NULL:
                 self.cores.shared = core
                 break
-            for cell in range(self.rows.classes * self.cols.classes):
+            for cell in range(self.cores.rows * self.cores.cols):
                 self.cores.own[cell * self.cores.lanes + lane] = core[cell]
         return FW_DONE

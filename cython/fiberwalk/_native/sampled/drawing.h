@@ -1,4 +1,4 @@
-/* What the two ways of drawing a table, lanes.h and shuffle.h, have in common. */
+/* What draw.pyx hands to the kernels of lanes.h, beside the stages of lanes/stage.h. */
 #ifndef FIBERWALK_DRAWING_H
 #define FIBERWALK_DRAWING_H
 
@@ -14,12 +14,6 @@ enum { FW_DONE, FW_STOPPED, FW_INCONSISTENT };
 
 #define FW_SHOULD_STOP(flag) (*(const volatile int64_t *)(flag) != 0)
 
-/* The rows of a table, or its columns. Class k is start[k], ..., start[k + 1] - 1. */
-typedef struct {
-    int64_t size, classes;
-    const int64_t *sums, *start, *class_sums;
-} fw_side;
-
 /* A statistic that is a sum over cells. `inverse` is NULL unless it is Pearson's, and `term` is
  * NULL if there is no such statistic. Then whole tables are wanted, unless `residuals` is set. */
 typedef struct {
@@ -33,15 +27,9 @@ typedef struct {
 typedef struct {
     const int64_t *shared;
     double *own; /* [cell][lane] */
-    int64_t lanes;
+    int64_t lanes, rows, cols;
+    const int64_t *row_sums, *col_sums;
+    double *unmatched; /* for the corner recursion: [row class, then column class][lane] */
 } fw_cores;
-
-/* Kahan's summation. Sparse tables add the same few terms again and again, and the errors of a
- * plain sum would then pile up on one side. */
-static inline void fw_add(double *sum, double *lost, double term) {
-    double part = term + *lost, next = *sum + part;
-    *lost = part - (next - *sum);
-    *sum = next;
-}
 
 #endif

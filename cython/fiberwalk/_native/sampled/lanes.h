@@ -50,11 +50,10 @@ typedef struct {
 
 typedef struct {
     int width; /* Lanes come in multiples of this, or of four times this if they have 16 bits. */
-    int (*draw_cores)(fw_work *, const fw_corners *, const fw_side *rows, const fw_side *cols,
-                      const fw_cores *, double *open, int lanes, const int64_t *stop);
+    int (*draw_cores)(fw_work *, const fw_corners *, const fw_cores *, int lanes,
+                      const int64_t *stop);
     /* Leaves the statistics in work->sum, or else the tables in the second stage's `tables`. */
-    int (*refine)(fw_work *, const fw_refinement *, const fw_cores *, int lanes,
-                  const int64_t *stop);
+    int (*refine)(fw_work *, fw_stage *stages, const fw_cores *, int lanes, const int64_t *stop);
 } fw_path;
 
 static inline void fw_seed(fw_work *work, fw_rng rng) {

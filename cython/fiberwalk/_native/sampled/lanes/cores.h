@@ -61,13 +61,12 @@ KERNEL int FW(draw_step)(fw_work *work, int lanes, int new_row, int new_col) {
     return FW(largest)(wrong) > 0 ? FW_INCONSISTENT : FW_DONE;
 }
 
-/* `open` has room for the open items of every row class and column class. A graph that does not
- * fit the margins gives FW_INCONSISTENT, never a wrong core. */
-KERNEL int FW(draw_cores)(fw_work *work, const fw_corners *graph, const fw_side *rows,
-                          const fw_side *cols, const fw_cores *cores, double *open, int lanes,
+/* The steps of corner/steps.py. A graph that does not fit the margins gives FW_INCONSISTENT, never
+ * a wrong core. */
+KERNEL int FW(draw_cores)(fw_work *work, const fw_corners *graph, const fw_cores *cores, int lanes,
                           const int64_t *stop) {
-    const int64_t pitch = cores->lanes, row_pitch = cols->classes * pitch;
-    double *row_piles = open, *col_piles = open + rows->classes * pitch;
+    const int64_t pitch = cores->lanes, row_pitch = cores->cols * pitch;
+    double *row_piles = cores->unmatched, *col_piles = row_piles + cores->rows * pitch;
     int64_t old_rows = 0, old_cols = 0;
     int status = FW_DONE;
     FW(fill)(work->open_rows, lanes, 0);
@@ -80,10 +79,10 @@ KERNEL int FW(draw_cores)(fw_work *work, const fw_corners *graph, const fw_side 
         if (FW_SHOULD_STOP(stop)) return FW_STOPPED;
         status = FW(draw_step)(work, lanes, new_row, new_col);
         if (new_row)
-            status |= FW(open_class)(work, lanes, rows->class_sums[old_rows], work->beta, row_pile);
+            status |= FW(open_class)(work, lanes, cores->row_sums[old_rows], work->beta, row_pile);
         if (new_col)
             status |=
-                FW(open_class)(work, lanes, cols->class_sums[old_cols], work->alpha, col_pile);
+                FW(open_class)(work, lanes, cores->col_sums[old_cols], work->alpha, col_pile);
         if (new_col && !status)
             status = FW(share)(work, lanes, row_piles, pitch, old_rows, work->open_rows,
                                work->alpha, cores->own + old_cols * pitch, row_pitch, stop);

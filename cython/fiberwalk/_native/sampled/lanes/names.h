@@ -1,5 +1,5 @@
 /* Gives each path its own copy of a name: on the AVX2 path, v_min is fw_avx2_v_min.
- * Including this file a second time takes the short names back. */
+ * Including this file a second time takes back the names that other code might use. */
 #ifndef FW
 #define FW_PASTE(path, name) fw_##path##_##name
 #define FW_EXPAND(path, name) FW_PASTE(path, name)
@@ -51,30 +51,4 @@
 #undef shorts
 #undef flags
 #undef generator
-#undef v_all
-#undef v_min
-#undef v_max
-#undef v_abs
-#undef v_less
-#undef v_select
-#undef v_count
-#undef v_bits
-#undef v_rough_inverse
-#undef v_root_above
-#undef v_split
-#undef v_pack
-#undef v_lookup
-#undef v_open
-#undef v_close
-#undef v_random
-#undef v_from_shorts
-#undef s_from_doubles
-#undef s_random
-#undef s_high
-#undef s_any
-#undef s_saturate
-#undef s_equal
-#undef s_above
-#undef s_select
-#undef s_lower
 #endif

@@ -1,6 +1,6 @@
 /* Puts the counts of a cell into each lane's statistic or table. Included once for each path. */
 
-/* Moves the partial sums into the totals, as fw_add does. */
+/* Moves the partial sums into the totals, by Kahan's summation. */
 STAGE void FW(carry)(fw_work *work, int lanes) {
     EACH_VECTOR(t) {
         vec part = AT(work->part, t) + AT(work->lost, t), next = AT(work->sum, t) + part;

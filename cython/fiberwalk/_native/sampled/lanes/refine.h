@@ -67,7 +67,7 @@ KERNEL int FW(deal_segments)(fw_work *work, const fw_stage *stage, const fw_core
 }
 
 /* Deals a class a whole line at a time, as binomials.h describes. */
-STAGE int FW(deal_binomials)(fw_work *work, const fw_stage *stage, const fw_cores *cores, int lanes,
+STAGE int FW(deal_binomials)(fw_work *work, fw_stage *stage, const fw_cores *cores, int lanes,
                              int64_t k, const int64_t *stop) {
     fw_dealing *d = &work->dealing;
     const int piles = d->piles = (int)stage->pile_count;
@@ -98,7 +98,7 @@ STAGE int FW(deal_binomials)(fw_work *work, const fw_stage *stage, const fw_core
         const fw_line *line = stage->lines + i;
         if (FW_SHOULD_STOP(stop)) return FW_STOPPED;
         if (i < last_line) {
-            FW(start_line)(d, stage->binomials, i, (int32_t)line->sum, (int32_t)pool, &work->rng);
+            FW(start_line)(d, &stage->binomials, i, (int32_t)line->sum, (int32_t)pool, &work->rng);
             FW(draw_line)(work);
         }
         for (int j = 0; j < piles; j++)
@@ -108,14 +108,14 @@ STAGE int FW(deal_binomials)(fw_work *work, const fw_stage *stage, const fw_core
     return FW_DONE;
 }
 
-STAGE int FW(deal_stage)(fw_work *work, const fw_stage *stage, const fw_cores *cores, int lanes,
+STAGE int FW(deal_stage)(fw_work *work, fw_stage *stage, const fw_cores *cores, int lanes,
                          const int64_t *stop) {
     int status = FW_DONE;
     for (int64_t k = 0; k < stage->classes && !status; k++) {
         const fw_line *line = stage->lines + stage->class_start[k];
         if (stage->class_start[k + 1] - stage->class_start[k] > 1)
-            status = stage->binomials ? FW(deal_binomials)(work, stage, cores, lanes, k, stop)
-                                      : FW(deal_segments)(work, stage, cores, lanes, k, stop);
+            status = stage->by_binomials ? FW(deal_binomials)(work, stage, cores, lanes, k, stop)
+                                         : FW(deal_segments)(work, stage, cores, lanes, k, stop);
         else if (!stage->is_first) /* A class of one line has its piles for cells. */
             for (int64_t j = 0; j < stage->pile_count; j++) {
                 if (FW_SHOULD_STOP(stop)) return FW_STOPPED;
@@ -126,15 +126,15 @@ STAGE int FW(deal_stage)(fw_work *work, const fw_stage *stage, const fw_cores *c
     return status;
 }
 
-KERNEL int FW(refine)(fw_work *work, const fw_refinement *plan, const fw_cores *cores, int lanes,
+KERNEL int FW(refine)(fw_work *work, fw_stage *stages, const fw_cores *cores, int lanes,
                       const int64_t *stop) {
     FW(fill)(work->part, lanes, 0);
     FW(fill)(work->sum, lanes, 0);
     FW(fill)(work->lost, lanes, 0);
     work->terms = 0;
-    if (plan->rows.classes > 1 && FW(deal_stage)(work, &plan->cols, cores, lanes, stop))
+    if (stages[1].classes > 1 && FW(deal_stage)(work, stages, cores, lanes, stop))
         return FW_STOPPED;
-    if (FW(deal_stage)(work, &plan->rows, cores, lanes, stop)) return FW_STOPPED;
+    if (FW(deal_stage)(work, stages + 1, cores, lanes, stop)) return FW_STOPPED;
     FW(carry)(work, lanes);
     return FW_DONE;
 }

@@ -35,18 +35,19 @@ typedef struct {
     int is_first;
     int64_t lanes;
     /* The lines, in ascending order within each class, as the last needs no draw. */
-    const fw_line *lines;
+    fw_line *lines;
     int64_t classes;
     const int64_t *class_start, *class_sums;
     /* The piles, in ascending order, and how far apart those of successive classes are found. */
-    const fw_line *piles;
+    fw_line *piles;
     int64_t pile_count, core_stride, dealt_stride;
     double *dealt; /* what the first stage gives the second, as [row class][column][lane] */
 
-    /* The technique: `binomials` if that is not NULL, and else segments of piles. A segment of
-     * several piles is an urn. */
-    fw_binomials *binomials;
-    const int64_t *segment_start;
+    /* The technique: binomial tables, or else segments of piles. A segment of several piles is an
+     * urn. */
+    int by_binomials;
+    fw_binomials binomials;
+    int64_t *segment_start;
     int64_t segments;
     double *segment_left;
     int16_t *urns; /* two for each pile and lane */
@@ -55,9 +56,5 @@ typedef struct {
     fw_statistic statistic;
     int64_t *tables, table_stride;
 } fw_stage;
-
-typedef struct {
-    fw_stage cols, rows;
-} fw_refinement;
 
 #endif
