@@ -4,6 +4,7 @@ exact-tests is a package on PyPI that is installed only for this. Without it, it
 """
 
 import time
+import warnings
 from collections.abc import Callable
 from functools import partial
 
@@ -93,5 +94,6 @@ def screens() -> None:
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", fw.TableNotice)  # A few random tables have nothing to test.
     single_tests()
     screens()

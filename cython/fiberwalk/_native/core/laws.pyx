@@ -156,6 +156,7 @@ def two_by_two_windows(
     cdef Py_ssize_t k
     cdef int64_t low, high, middle
     cdef const int64_t* x
+    # Beyond 200 the likeliest value is an end, and a smaller tilt only widens the window.
     cdef double odds = exp(copysign(min(fabs(tilt), 200.0), tilt))
     with nogil:
         for k in range(tables.shape[0]):

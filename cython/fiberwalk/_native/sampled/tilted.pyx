@@ -48,6 +48,7 @@ cdef class TiltedChain(Chain):
         cdef double total = 0
         for k in range(size):
             total += self.tilts[self.cells[k]] * self.values[k]
+        # Its exponential must not overflow. So steep a slope holds the table at an end of the line.
         return max(min(total, 300.0), -300.0)
 
     cdef inline int64_t heat_bath(self, fw_rng* rng, Py_ssize_t size) noexcept nogil:

@@ -14,7 +14,7 @@ from fiberwalk._engines.base import ExactEngine
 from fiberwalk._engines.exact.convolution import dense_cost, dense_sum
 
 # Up to so many values, the complete law of one table is quicker than windows.
-_FEW_FOR_ONE = 2000
+_FEW_FOR_ONE = 8000
 
 
 class TwoByTwo(ExactEngine):

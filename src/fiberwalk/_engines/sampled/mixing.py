@@ -8,7 +8,11 @@ from fiberwalk.messages import Message, Option, Setting
 
 # Fewer effective samples than this give no reliable estimate of their own number.
 ENOUGH_ESS = 200
+# The conventional limit, which has not been tuned.
 _MOST_RHAT = 1.05
+# A chain must last so many of the pilot's slowest lags: if the pilot settled, and if it did not,
+# when that lag is only a lower bound. They are round figures, and decide only a warning.
+_LAGS, _LAGS_UNSETTLED = 20, 2000
 
 
 def mixing_warnings(
@@ -31,12 +35,12 @@ def _too_short(sampler: ChainSampler, tables: int, chains: int) -> str | None:
     if pilot is None:
         return None
     steps = sampler.burn_in + sampler.thin * max(tables // chains, 1)
-    if not pilot.settled and steps < 2000 * pilot.slowest_lag:
+    if not pilot.settled and steps < _LAGS_UNSETTLED * pilot.slowest_lag:
         return (
             f"The chains may not have mixed: in a pilot run, tables {pilot.slowest_lag:,} steps "
             "apart were still alike. Do not rely on this result."
         )
-    if steps < 20 * pilot.slowest_lag:
+    if steps < _LAGS * pilot.slowest_lag:
         return (
             f"The chains have not mixed: each took {steps:,} steps, and some cells need about "
             f"{pilot.slowest_lag:,} to change. Do not rely on this result."
