@@ -69,7 +69,10 @@ class NetworkSum(ExactEngine):
             return from_chances(*run_network(network(), job.options.pool, control, budget))
 
         # The count of nodes errs on the low side: how far values merge is known only as it goes.
-        return Plan(network().estimate() * sums.NETWORK_STEP, run)
+        cost = network().estimate() * sums.NETWORK_STEP
+        budget.check(cost)
+        # Under independence no later engine is quicker, and asking them would import SciPy.
+        return Plan(min(cost, budgets.QUICK) if fiber.design.is_independence else cost, run)
 
 
 def _fit_and_members(fiber: Fiber) -> tuple[Floats | None, Words | None]:
