@@ -112,7 +112,7 @@ cdef class Search:
     cdef Py_ssize_t n_kept
 
     def __init__(self, Tables tables not None, str path, const int64_t[::1] stop):
-        """`path` names vector instructions that the processor has."""
+        # `path` names vector instructions that the processor has.
         self.tables, self.stop = tables, stop
         self.loops = fw_all_loops[<int>("scalar", "avx2", "avx512").index(path)]
         self.split_cells = np.empty((tables.cols, tables.rows, 4))
