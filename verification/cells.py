@@ -22,7 +22,7 @@ def smallest_pvalues(seed: int, tables: int, scenario: Scenario) -> np.ndarray:
     rng = seeded(seed, "cells", scenario.name, scenario.effects.shape, scenario.total)
     smallest, arguments = np.empty(tables), scenario.arguments or {}
     for k in range(tables):
-        with warnings.catch_warnings(action="ignore", category=fw.MixingWarning):
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
             cells = fw.cell_tests(
                 scenario.draw(rng),
                 arguments.get("model", fw.Independence()),

@@ -65,7 +65,7 @@ def trials(seed: int, tables: int, case: Case) -> tuple[np.ndarray, np.ndarray, 
         counts = rng.poisson(case.means * np.exp(case.effect * case.scores))
         table = fw.Strata(counts) if counts.ndim == 3 else counts
         test = partial(fw.effect_test, table, case.scores, case.model, workers=1)
-        with warnings.catch_warnings(action="ignore", category=fw.MixingWarning):
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
             count = None if case.method == "exact" else SAMPLES
             result = test(method=case.method, n_samples=count, rng=rng.integers(2**63))
         intervals.append(result.interval)

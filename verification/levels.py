@@ -48,7 +48,7 @@ def null_records(seed: int, job: tuple[Scenario, str, int]) -> np.ndarray:
     rng = seeded(seed, scenario.name, scenario.effects.shape, scenario.total, method)
     records = []
     for _ in range(tables):
-        with warnings.catch_warnings(action="ignore", category=fw.MixingWarning):
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
             result = scenario.test(
                 scenario.draw(rng),
                 method=method,
