@@ -15,7 +15,7 @@ from fiberwalk._types import Floats
 
 # A chain rereads its running statistic only near its own stratum's observed value. Sums over strata
 # tie elsewhere too, so their tolerance is so many times wider, to cover that drift.
-_DRIFT = 16
+DRIFT = 16
 
 
 @dataclass(eq=False)
@@ -49,7 +49,7 @@ class Job:
 def ties_of_total(jobs: list[Job]) -> tuple[float, float]:
     """The observed sum of the readers' values over strata, and how near a tie with it is."""
     values, tolerances = zip(*(job.reader.ties() for job in jobs), strict=True)
-    return fsum(each[0] for each in values), _DRIFT * fsum(each[0] for each in tolerances)
+    return fsum(each[0] for each in values), DRIFT * fsum(each[0] for each in tolerances)
 
 
 @dataclass(frozen=True)

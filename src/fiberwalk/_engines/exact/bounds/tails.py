@@ -5,7 +5,7 @@ from math import fsum, log
 
 import numpy as np
 
-from fiberwalk._core.job import Job
+from fiberwalk._core.job import DRIFT, Job
 from fiberwalk._core.law.tilted import Scored
 from fiberwalk._core.statistics.cell_sums import CellStatistic
 from fiberwalk._core.statistics.ratio import LikelihoodRatio
@@ -19,9 +19,8 @@ from fiberwalk._native.core.scorers import Term, sum_of_terms
 from fiberwalk._native.exact.bounds import tilted_cells
 from fiberwalk._types import Floats
 
-# A table may count as tied this many tolerances below the observed value. It is twice what sums
-# over strata allow.
-_TIES = 32
+# A table may count as tied this many tolerances below the observed value: more than any sum allows.
+_TIES = 2 * DRIFT
 # A search evaluates this many cells in all, a few tenths of a second's work, but its number of
 # evaluations stays within the range. A cell of an effect costs a tenth as much.
 _CELL_EVALUATIONS, _FEWEST_EVALUATIONS, _MOST_EVALUATIONS = 300_000, 6, 50
